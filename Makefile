@@ -1,0 +1,29 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PACKAGES := daemon policies models adapters
+
+.PHONY: demo test lab lint types
+
+.venv/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet --editable '.[dev]'
+	touch $@
+
+demo: .venv/.installed
+	$(BIN)/gridcast demo
+
+test: .venv/.installed
+	$(BIN)/pytest $(PYTEST_FLAGS)
+
+lab: .venv/.installed
+	$(BIN)/pytest -m lab $(PYTEST_FLAGS)
+
+lint: .venv/.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+
+# mypy finds packages by their folders, so it is shown the checkout under the installed name.
+types: .venv/.installed
+	mkdir -p build/typing/gridcast
+	for package in $(PACKAGES); do ln -sfn ../../../$$package build/typing/gridcast/$$package; done
+	MYPYPATH=build/typing $(BIN)/mypy $(PACKAGES:%=-p gridcast.%)

@@ -1,0 +1,1 @@
+"""Commands, scheduling, publishing and state: everything that faces the operator."""

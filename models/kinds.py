@@ -1,0 +1,49 @@
+"""Model files: which class reads each kind. A kind's code is imported only when it is used."""
+
+from importlib import import_module
+from pathlib import Path
+
+from .documents import plain_name
+from .errors import InputError, did_you_mean
+from .files import write_text
+from .model import Model
+from .yaml_text import Parsed, format_yaml, read_yaml
+
+KINDS = {
+    "grid": ("grid.model", "GridModel"),
+    "replication-block": ("rcat.block", "ReplicationBlock"),
+    "petri-net": ("rcat.net", "PetriNet"),
+    "network": ("network.model", "NetworkModel"),
+    "cluster": ("cluster.model", "ClusterModel"),
+}
+JMT_SUFFIXES = (".jsimg", ".jsimw", ".jsim", ".jmva")
+
+
+def model_class(kind: object, place: str = "model") -> type[Model]:
+    for name, (module, class_name) in KINDS.items():
+        if plain_name(name) == plain_name(kind):
+            found: type[Model] = getattr(import_module(f".{module}", __package__), class_name)
+            return found
+    raise InputError(f"{place}: kind: unknown value {kind!r}{did_you_mean(kind, KINDS)}")
+
+
+def model_from_parsed(parsed: Parsed) -> Model:
+    keys = parsed.data if isinstance(parsed.data, dict) else {}
+    kinds = [value for key, value in keys.items() if plain_name(key) == "kind"]
+    if not kinds:
+        raise InputError(f"{parsed.origin}: a model file needs `kind:`, one of {', '.join(KINDS)}")
+    return model_class(kinds[0], parsed.place(("kind",))).from_parsed(parsed)
+
+
+def load_model(path: Path) -> Model:
+    if path.suffix.lower() in JMT_SUFFIXES:
+        from .network.jmt import read_jmt
+
+        return read_jmt(path)
+    return model_from_parsed(read_yaml(path))
+
+
+def save_model(model: Model, path: Path) -> None:
+    """With its fit report on top, as comments."""
+    comments = "".join(f"# {' '.join(line.split())}\n" for line in model.fit_report())
+    write_text(path, comments + format_yaml({"kind": model.kind, "version": model.version} | model.to_data()))

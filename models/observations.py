@@ -1,0 +1,103 @@
+"""What monitoring saw: by server as adapters deliver it, and for the whole system as policies use it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating]
+Flags = NDArray[np.bool_]
+
+
+class Signal(StrEnum):
+    """What a grid's profile can measure. Rates are per second over the window; the rest are levels."""
+
+    UP = "up"  # 1 serving, 0 a member that is down, unknown when not a member (yet, or any more)
+    UPTIME = "uptime"  # seconds
+    LEADER = "leader"  # 1 on a shard's primary or a consensus leader, else 0
+    MEMBERS = "members"  # the cluster's size as this server sees it, those down included
+    SHARDS = "shards"
+    COPIES = "copies"  # the replication degree
+    DEGRADED = "degraded"  # 1 while this server knows of a failed member or copy
+    REBALANCING = "rebalancing"  # 1 while data moves or loads
+    READS = "reads"  # from clients, counted where they arrive
+    WRITES = "writes"
+    REPLICA_READS = "replica_reads"  # served for another server
+    REPLICA_WRITES = "replica_writes"  # applied for another server
+    PREPARES = "prepares"  # these three as the system counts them, on every participant
+    COMMITS = "commits"
+    ABORTS = "aborts"
+    LOCKS_HELD = "locks_held"
+    IN_FLIGHT = "in_flight"
+    ADMISSION_LIMIT = "admission_limit"
+    READ_LATENCY = "read_latency"  # the window's mean, in seconds
+    WRITE_LATENCY = "write_latency"
+    LATENCY_P99 = "latency_p99"
+    ROUND_TRIP = "round_trip"  # between servers, in seconds
+    CPU = "cpu"  # cores in use
+    CORES = "cores"  # cores that the server can use
+    MEMORY = "memory"  # bytes in use
+    MEMORY_LIMIT = "memory_limit"
+    MEMORY_BASE = "memory_base"  # bytes in use that do not depend on the data
+    MEMORY_REPLICATION = "memory_replication"  # bytes in use only because there are other copies
+    DATA = "data"  # bytes of data held, copies included
+    KEYS = "keys"  # entries held, copies included
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Signals by [server, window]. NaN is unknown, and is never zero.
+
+    Windows are in order and do not overlap. Old ones may be longer than recent ones. They run up to the
+    time asked for, so a source that has fallen silent gives windows of NaN.
+    """
+
+    starts: Floats
+    ends: Floats
+    servers: tuple[str, ...]
+    signals: Mapping[str, Floats]
+    """By `Signal` for grids; other kinds of model name their own. Absent when never seen."""
+    partial: Flags
+    """By window: the source said that its answer may be incomplete."""
+    notes: tuple[str, ...] = ()
+
+    def signal(self, name: str) -> Floats:
+        known = self.signals.get(name)
+        return np.full((len(self.servers), len(self.ends)), np.nan) if known is None else known
+
+    def until(self, time: float) -> "Observations":
+        """Only the windows that had ended by then."""
+        count = int(np.searchsorted(self.ends, time, side="right"))
+        signals = {name: values[:, :count] for name, values in self.signals.items()}
+        return Observations(
+            self.starts[:count], self.ends[:count], self.servers, signals, self.partial[:count], self.notes
+        )
+
+
+@dataclass(frozen=True)
+class History:
+    """The whole system by window, in the model's own terms. NaN is unknown."""
+
+    starts: Floats
+    ends: Floats
+    load: Floats
+    """In the unit of `Model.load`. Where servers went unseen, it is what the others reported."""
+    configuration: Mapping[str, Floats]
+    """By `--set` path, as in `Model.configuration`. Members that are down count."""
+    metrics: Mapping[str, Floats]
+    """Observed values of the metrics that `predict` prints."""
+    conditions: Mapping[str, Floats] = field(default_factory=dict)
+    """By `--set` path: the rest of the workload, such as its mix."""
+    peaks: Mapping[str, Floats] = field(default_factory=dict)
+    """By `--set` path: what must be sized for at its peak, such as the amount of data."""
+    doubts: Mapping[str, Flags] = field(default_factory=dict)
+    """Windows that cannot justify a shrink, by a clause that says why: "a server is down"."""
+
+    @property
+    def trusted(self) -> Flags:
+        trusted: Flags = np.isfinite(self.load)
+        for doubtful in self.doubts.values():
+            trusted = trusted & ~doubtful
+        return trusted

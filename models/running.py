@@ -1,0 +1,57 @@
+"""How an engine is asked to run: its seed, its precision, its budget and its workers."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+class Workers(Protocol):
+    """Runs independent tasks. Seeds belong to the tasks, so results never depend on the workers."""
+
+    @property
+    def shares_memory(self) -> bool:
+        """If not, functions, tasks and results are pickled, and changes to a task are lost."""
+
+    def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
+        """Results in the order of the tasks."""
+
+
+@dataclass(frozen=True)
+class Threads:
+    """Workers in this process. The kernels release the GIL."""
+
+    count: int = 1
+    shares_memory: bool = True
+
+    def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
+        if self.count == 1 or len(tasks) <= 1:
+            return [function(task) for task in tasks]
+        pool = ThreadPoolExecutor(self.count, thread_name_prefix="gridcast-worker")
+        try:
+            return list(pool.map(function, tasks))
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+def ignore_progress(done: float) -> None:
+    pass
+
+
+@dataclass(frozen=True)
+class Run:
+    seed: int = 0
+    precision: float = 0.01
+    """The relative half-width to reach on the reported means."""
+    duration: float | None = None
+    """Simulated seconds in all, warm-up included. When given, `precision` is ignored."""
+    max_completions: int | None = None
+    """A repeatable budget: stop near this much work, and answer with the precision reached."""
+    max_seconds: float | None = None
+    """A wall-clock budget, to the same end."""
+    workers: Workers = Threads()
+    progress: Callable[[float], None] = ignore_progress
+    """Called now and then with the share done, from 0 to 1. It may raise, to cancel the run."""

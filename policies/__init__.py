@@ -1,0 +1,1 @@
+"""Objectives, search, forecasts and safety rules, over any kind of model."""

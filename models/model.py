@@ -52,6 +52,8 @@ class Model(Document):
 
     size_path: ClassVar[str] = "servers"
     """The `--set` path that counts servers."""
+    holds_data: ClassVar[bool] = False
+    """If so, a live system is shrunk one step at a time."""
 
     # Predicting
 

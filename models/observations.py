@@ -95,6 +95,17 @@ class History:
     doubts: Mapping[str, Flags] = field(default_factory=dict)
     """Windows that cannot justify a shrink, by a clause that says why: "a server is down"."""
 
+    def latest(self, series: Floats) -> float | None:
+        """The last known value of one of this history's series."""
+        known = series[np.isfinite(series)]
+        return float(known[-1]) if known.size else None
+
+    def mean(self, series: Floats, windows: Flags) -> float | None:
+        """A series' mean over time, in those of the given windows where it is known."""
+        known = windows & np.isfinite(series)
+        lengths = (self.ends - self.starts)[known]
+        return float(np.average(series[known], weights=lengths)) if known.any() else None
+
     @property
     def trusted(self) -> Flags:
         trusted: Flags = np.isfinite(self.load)

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from threading import BoundedSemaphore
 from typing import Protocol, TypeVar
 
 Task = TypeVar("Task")
@@ -20,19 +21,29 @@ class Workers(Protocol):
         """Results in the order of the tasks."""
 
 
-@dataclass(frozen=True)
 class Threads:
-    """Workers in this process. The kernels release the GIL."""
+    """Workers in this process; the kernels release the GIL. Callers side by side share the `count`."""
 
-    count: int = 1
-    shares_memory: bool = True
+    shares_memory = True
+
+    def __init__(self, count: int = 1) -> None:
+        self.count = count
+        self._turns = BoundedSemaphore(count)
+
+    def __reduce__(self) -> tuple[type["Threads"], tuple[int]]:
+        return Threads, (self.count,)
 
     def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
-        if self.count == 1 or len(tasks) <= 1:
+        if self.count == 1:
             return [function(task) for task in tasks]
+
+        def in_turn(task: Task) -> Result:
+            with self._turns:
+                return function(task)
+
         pool = ThreadPoolExecutor(self.count, thread_name_prefix="gridcast-worker")
         try:
-            return list(pool.map(function, tasks))
+            return list(pool.map(in_turn, tasks))
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
 
@@ -52,6 +63,6 @@ class Run:
     """A repeatable budget: stop near this much work, and answer with the precision reached."""
     max_seconds: float | None = None
     """A wall-clock budget, to the same end."""
-    workers: Workers = Threads()
+    workers: Workers = field(default_factory=Threads)
     progress: Callable[[float], None] = ignore_progress
     """Called now and then with the share done, from 0 to 1. It may raise, to cancel the run."""

@@ -110,6 +110,11 @@ def parse_rate(value: object) -> float:
     return parse_quantity(value, _RATES, "a rate such as 5000 or 300/min")
 
 
+def parse_energy(value: object) -> float:
+    units = {"j": 1.0, "kj": 1e3, "mj": 1e6, "gj": 1e9, "wh": 3.6e3, "kwh": 3.6e6, "mwh": 3.6e9}
+    return parse_quantity(value, units, "an energy such as 5e6 (joules) or 20kWh")
+
+
 def seconds_since_epoch(number: float) -> float:
     """Unix seconds from a timestamp in seconds, milliseconds, microseconds or nanoseconds."""
     for _ in range(3):

@@ -1,0 +1,74 @@
+"""One cycle for a live cluster: score, calibrate, search, stabilise."""
+
+from dataclasses import replace
+
+from ..models.errors import InputError, NotEnoughEvidence
+from ..models.kinds import model_class, model_from_parsed
+from ..models.model import Evidence, Model
+from ..models.running import Run
+from ..models.yaml_text import Parsed
+from .candidates import Judge
+from .ledger import Advice, Calibration, Ledger
+from .objectives import objectives_of
+from .policy import Policy
+from .recommendation import Recommendation
+from .search import Method
+from .situation import Situation, configuration_of
+from .sizing import Sizer
+from .stabilise import stabilise
+from .track_record import score_latest, track_record
+
+
+def advise(
+    evidence: Evidence, policy: Policy, ledger: Ledger, run: Run, method: Method = "bayes"
+) -> Recommendation:
+    """The time is the end of the evidence. The ledger gains this cycle's entries."""
+    kind = model_class(evidence.assumed.get("kind"))
+    history = kind.history(evidence)
+    if score := score_latest(ledger, history):
+        ledger.add_score(score)
+    situation = Situation.of(history, policy)
+    cautions = []
+    try:
+        model: Model | None = kind.calibrate(evidence)
+    except NotEnoughEvidence as lack:
+        model = _last_model(ledger)
+        cautions.append(f"the model is an earlier one, since {clause(str(lack))}")
+        undecided = Recommendation(
+            "undecided", configuration_of(history), [sentence(str(lack))], situation=situation
+        )
+    else:
+        undecided = Recommendation(
+            "undecided", configuration_of(history), ["No load has been seen."], model=model
+        )
+    if model is None or situation is None:
+        recommendation = undecided
+    else:
+        if not cautions and not situation.is_stale:
+            ledger.add_calibration(Calibration(situation.now, model.to_data(), situation.configuration))
+        record = track_record(ledger.scores, {objective.metric for objective in objectives_of(policy, model)})
+        sizer = Sizer(situation.at_peak(model), Judge.of(policy, model, record.widening), method, run)
+        recommendation = replace(stabilise(sizer, situation, record, ledger.advice, cautions), model=model)
+    if history.ends.size:
+        remember(ledger, recommendation, float(history.ends[-1]))
+    return recommendation
+
+
+def remember(ledger: Ledger, recommendation: Recommendation, now: float) -> None:
+    status, reason = recommendation.status, recommendation.reasons[0]
+    ledger.add_advice(Advice(now, status, recommendation.current, recommendation.recommended, reason))
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:] + ("" if text.endswith((".", "?")) else ".")
+
+
+def clause(text: str) -> str:
+    return (text if text[:2].isupper() else text[:1].lower() + text[1:]).rstrip(".")
+
+
+def _last_model(ledger: Ledger) -> Model | None:
+    try:
+        return model_from_parsed(Parsed(ledger.calibrations[-1].model, "stored model"))
+    except (IndexError, InputError):
+        return None

@@ -1,0 +1,120 @@
+"""The policy file: what must hold, what may change, and how cautious to be."""
+
+from collections.abc import Callable, Sequence
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from ..models import units
+from ..models.display import unit_of
+from ..models.documents import Document, plain_name
+from ..models.units import Count, Number, Ratio, Seconds
+
+MAX_CANDIDATES = 20_000
+
+_PARSERS: dict[str, Callable[[Any], float]] = {
+    "seconds": units.parse_duration,
+    "ratio": units.parse_ratio,
+    "bytes": units.parse_bytes,
+    "joules": units.parse_energy,
+    "per_second": units.parse_rate,
+}
+
+
+class Limits(Document):
+    """Bounds on one metric, in its own unit."""
+
+    max: float | str | None = None
+    min: float | str | None = None
+
+    def in_base_units(self, metric: str) -> "Limits":
+        parse = _PARSERS.get(unit_of(metric), units.parse_number)
+        bounds = {side: parse(value) for side, value in self.to_data().items() if value is not None}
+        if not bounds:
+            raise ValueError("needs `max` or `min`")
+        for value in bounds.values():
+            if value < 0:
+                raise ValueError(f"{value:g} is negative")
+            if unit_of(metric) == "ratio" and value > 1:
+                raise ValueError(f"a ratio runs from 0 to 1: write {value:g}% or {value / 100:g}")
+        if len(bounds) == 2 and bounds["min"] > bounds["max"]:
+            raise ValueError("`min` is above `max`")
+        return Limits(**bounds)
+
+
+class Span(Document):
+    """Whole numbers from `min` to `max`."""
+
+    min: Count = 1
+    max: Count
+    step: Annotated[Count, Field(ge=1)] = 1
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.min > self.max:
+            raise ValueError("`min` is above `max`")
+        return self
+
+    def values(self) -> range:
+        return range(self.min, self.max + 1, self.step)
+
+
+Choices = list[int | float | str | bool | None]
+
+
+def _listed(axis: Any) -> Any:
+    if isinstance(axis, dict):
+        axis = Span.model_validate(axis).values()
+    elif not isinstance(axis, list):
+        return [axis]
+    if not 0 < len(axis) <= MAX_CANDIDATES:
+        raise ValueError(f"has {len(axis):,} values; it needs from 1 to the limit of {MAX_CANDIDATES:,}")
+    return list(axis)
+
+
+Axis = Annotated[Choices, BeforeValidator(_listed, json_schema_input_type=Span | Choices | int)]
+
+
+class Policy(Document):
+    objectives: dict[str, Limits] | None = Field(None, description="Bounds by metric; replaces the defaults")
+    survive_failures: Count = Field(1, description="Objectives hold, and no data is lost, with so many down")
+    confidence: Annotated[Ratio, Field(ge=0.5, le=0.9999)] = Field(
+        0.9, description="How sure the model must be that each objective holds"
+    )
+    cost: dict[str, Annotated[Number, Field(ge=0)]] = Field(
+        {"server": 1.0}, description="The price of a server, and of one unit of any other --set path"
+    )
+    search: dict[str, Axis] | None = Field(None, description="Values to try, by --set path")
+    resize_time: Seconds = Field(900.0, description="How long a resize takes; growth is advised this early")
+    plan_ahead: Seconds = Field(3 * 3600.0, description="A new size must be forecast to last this long")
+    shrink_delay: Seconds = Field(1800.0, description="History must support a smaller size for this long")
+    shrink_margin: Ratio = Field(0.05, description="A smaller size must also carry this much more load")
+    payback: Seconds = Field(86400.0, description="A shrink must repay its move of data within this time")
+
+    @field_validator("objectives")
+    @classmethod
+    def _read_limits(cls, objectives: dict[str, Limits] | None) -> dict[str, Limits] | None:
+        if objectives is None:
+            return None
+        if not objectives:
+            raise ValueError("is empty; leave it out to get the default objectives")
+        read: dict[str, Limits] = {}
+        for name, limits in objectives.items():
+            metric = plain_name(name)
+            if metric in read:
+                raise ValueError(f"{metric} is repeated")
+            try:
+                read[metric] = limits.in_base_units(metric)
+            except ValueError as error:
+                raise ValueError(f"{metric}: {error}") from None
+        return read
+
+    @field_validator("search")
+    @classmethod
+    def _bounded(cls, search: dict[str, Sequence[Any]] | None) -> dict[str, Sequence[Any]] | None:
+        count = 1
+        for values in (search or {}).values():
+            count *= len(values)
+        if count > MAX_CANDIDATES:
+            raise ValueError(f"makes {count:,} candidates; the limit is {MAX_CANDIDATES:,}")
+        return search

@@ -1,0 +1,79 @@
+"""The answer: what to change, why, and how sure."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, Literal
+
+from ..models.model import Model
+from ..models.prediction import Estimate
+from .candidates import Candidate
+from .objectives import Objective, stretch
+from .search import SearchResult
+from .situation import Situation
+from .track_record import TrackRecord
+
+Status = Literal["ok", "hold", "undecided", "infeasible"]
+
+
+@dataclass(frozen=True)
+class Headroom:
+    load: float
+    """The load at which the present configuration's first objective breaks."""
+    runs_out_at: float | None
+    """None if the forecast does not reach it, or there is no forecast."""
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    status: Status
+    current: dict[str, Any]
+    reasons: list[str]
+    """Sentences. The first says why on its own."""
+    recommended: dict[str, Any] | None = None
+    """The next safe step."""
+    target: dict[str, Any] | None = None
+    """The search's optimum."""
+    binding: str | None = None
+    chosen: Candidate | None = None
+    """The recommended configuration, at the load that it was sized for."""
+    model: Model | None = None
+    """The system as it is."""
+    objectives: tuple[Objective, ...] = ()
+    search: SearchResult | None = None
+    situation: Situation | None = None
+    headroom: Headroom | None = None
+    record: TrackRecord = field(default_factory=TrackRecord)
+    incomplete: bool = False
+    """Some input was missing or in doubt."""
+
+    def metrics(self, with_failures: bool = False) -> Mapping[str, Estimate]:
+        """Predicted for the recommended configuration; wider when the track record is poor."""
+        predictions = self.chosen.predictions[with_failures:] if self.chosen else ()
+        metrics = predictions[0].metrics if predictions else {}
+        return {name: stretch(estimate, self.record.widening) for name, estimate in metrics.items()}
+
+    def to_json(self) -> dict[str, Any]:
+        def estimates(with_failures: bool) -> dict[str, Any]:
+            return {name: estimate.to_json() for name, estimate in self.metrics(with_failures).items()}
+
+        answer = {
+            "status": self.status,
+            "current": self.current,
+            "recommended": self.recommended,
+            "target": self.target,
+            "metrics": estimates(False),
+            "metrics_with_failures": estimates(True),
+            "binding": self.binding,
+            "reasons": self.reasons,
+            "evaluations": self.search.evaluations if self.search else {"analytic": 0, "simulation": 0},
+            "incomplete": self.incomplete,
+            "headroom": self.headroom and asdict(self.headroom),
+        }
+        if situation := self.situation:
+            answer["last_data"] = situation.last_data
+            answer["load"] = {
+                "now": situation.load,
+                "sized_for": situation.load_ahead,
+                "forecast": situation.forecast.method,
+            }
+        return answer

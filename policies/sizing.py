@@ -1,0 +1,90 @@
+"""Advice from a model alone, with no live cluster to protect."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from ..models.errors import InputError
+from ..models.model import Model
+from ..models.running import Run
+from ..models.settings import Settings
+from .candidates import Candidate, Judge
+from .explain import explain_choice, explain_failure, unjudged_objectives
+from .headroom import capacity_of
+from .policy import Policy
+from .recommendation import Recommendation
+from .search import Method, SearchResult, search
+
+
+class Sizer:
+    """One model held to one policy, at any load. It remembers its answers."""
+
+    def __init__(self, model: Model, judge: Judge, method: Method, run: Run) -> None:
+        self.model, self.judge, self.method, self.run = model, judge, method, run
+        self._at_load: Callable[[float], Model] = cache(model.with_load)
+        self._searches: dict[tuple[float, Method], SearchResult] = {}
+        self._verdicts: dict[tuple[Any, ...], Candidate] = {}
+        self._capacities: dict[tuple[Any, ...], float | None] = {}
+
+    def search(self, load: float | None = None, method: Method | None = None) -> SearchResult:
+        key = self.model.load if load is None else load, method or self.method
+        if key not in self._searches:
+            model = self.model if load is None else self._at_load(load)
+            self._searches[key] = search(model, self.judge, key[1], self.run)
+        return self._searches[key]
+
+    def assess(self, settings: Settings, load: float, exists: bool = False) -> Candidate:
+        """The analytic verdict, unless a search at this load has simulated the configuration."""
+        key = load, exists, *settings.items()
+        if key not in self._verdicts:
+            self._verdicts[key] = self.judge.assess(self._at_load(load), settings, exists)
+        verdict = self._verdicts[key]
+        searched = self._searches.get((load, self.method))
+        for candidate in searched.candidates if searched else ():
+            if candidate.simulated and candidate.configuration == verdict.configuration:
+                return candidate
+        return verdict
+
+    def capacity(self, candidate: Candidate) -> float | None:
+        key = tuple(candidate.configuration.items())
+        if key not in self._capacities:
+            self._capacities[key] = capacity_of(candidate, self.judge)
+        return self._capacities[key]
+
+    def configuration(self, result: SearchResult) -> dict[str, Any]:
+        """The model's own values for the knobs that advice states."""
+        return self.model.configuration() | {path: self.model.setting(path) for path in result.axes}
+
+
+def optimum(sizer: Sizer, result: SearchResult, current: dict[str, Any]) -> Recommendation:
+    """The search's result with its reasons, before any safety rule."""
+    judge, best = sizer.judge, result.best
+    binding, reasons = explain_choice(result, judge, best) if best else explain_failure(result, judge)
+    if best:
+        reasons += dict.fromkeys(p.bottleneck for p in best.predictions if p.bottleneck)
+    if result.cut_short:
+        reasons.append(
+            "The time budget ended before simulation had confirmed this; the analytic model fills in."
+        )
+    return Recommendation(
+        status="ok" if best else "infeasible",
+        current=current,
+        reasons=reasons,
+        recommended=best and best.configuration,
+        target=best and best.configuration,
+        binding=binding,
+        chosen=best,
+        model=sizer.model,
+        objectives=tuple(judge.objectives),
+        search=result,
+    )
+
+
+def recommend_for_model(model: Model, policy: Policy, method: Method, run: Run) -> Recommendation:
+    sizer = Sizer(model, Judge.of(policy, model), method, run)
+    if not sizer.judge.objectives:
+        raise InputError(f"a {model.kind} model has no default objectives: give a policy with `objectives`")
+    result = sizer.search()
+    if unjudged := unjudged_objectives(result, sizer.judge):
+        raise InputError(f"policy: objectives: {unjudged[0]}")
+    return optimum(sizer, result, sizer.configuration(result))

@@ -1,0 +1,38 @@
+"""Machine instructions that Numba does not offer. For compiled code only."""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba.core import types
+from numba.extending import intrinsic
+
+
+def _trailing_zeros(typing_context: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(0))
+
+    return types.int64(types.uint64), generate
+
+
+def _folded_product(typing_context: Any, left: Any, right: Any) -> Any:
+    """The two halves of a 128-bit product, combined by exclusive or."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        wide, word = ir.IntType(128), ir.IntType(64)
+        product = builder.mul(builder.zext(args[0], wide), builder.zext(args[1], wide))
+        return builder.trunc(builder.xor(product, builder.lshr(product, wide(64))), word)
+
+    return types.uint64(types.uint64, types.uint64), generate
+
+
+def _float_bits(typing_context: Any, number: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.bitcast(args[0], ir.IntType(64))
+
+    return types.int64(types.float64), generate
+
+
+trailing_zeros: Callable[[Any], int] = intrinsic(_trailing_zeros)
+folded_product: Callable[[Any, Any], Any] = intrinsic(_folded_product)
+float_bits: Callable[[float], int] = intrinsic(_float_bits)

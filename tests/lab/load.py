@@ -7,6 +7,7 @@ clients saw since the line before. `latencies` there counts requests in bins of 
 import json
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 from .processes import CLIENT_CORE
@@ -33,6 +34,14 @@ class Load:
         """Change some settings, keep the others, and return what the clients saw since the last call."""
         self.send(**settings)
         return self.receive()
+
+
+def merge(reports):
+    """Add up what several drivers saw over the same time."""
+    counts = [name for name, value in reports[0].items() if isinstance(value, int | float)]
+    totals = {name: sum(report[name] for report in reports) for name in counts}
+    latencies = sum((Counter(report["latencies"]) for report in reports), Counter())
+    return totals | {"seconds": totals["seconds"] / len(reports), "latencies": latencies}
 
 
 def open_load(processes, protocol, addresses, keys, value_bytes):

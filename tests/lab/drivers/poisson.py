@@ -73,7 +73,6 @@ class Driver:
 
     def obey(self, settings):
         self.settings |= {name: float(value) for name, value in settings.items()}
-        self.protocol.configure(self.settings)
         if "preload" in settings:
             self.preload()
         now, rate = time.monotonic(), self.settings["rate"]
@@ -83,6 +82,7 @@ class Driver:
         self.next_arrival = now + random.expovariate(rate) if rate else math.inf
 
     def preload(self):
+        self.protocol.prepare()
         for key in range(self.keys):
             self.submit(Request(time.monotonic(), key, write=True))
             while self.pending >= PRELOAD_WINDOW:

@@ -7,6 +7,7 @@ import random
 import re
 import time
 
+from . import cql
 from .poisson import dial
 
 SLOTS = 16384
@@ -31,8 +32,8 @@ class Protocol:
     def route(self, key):
         return random.choice(self.addresses)
 
-    def configure(self, settings):
-        """Called with all settings whenever one changes."""
+    def prepare(self):
+        """Called before each preload."""
 
     def greet(self, connection):
         """Called on each new connection."""
@@ -102,4 +103,29 @@ class Etcd(Protocol):
         return "ok" if head.startswith(b"HTTP/1.1 200") else "failed"
 
 
-PROTOCOLS = {"redis": Redis, "etcd": Etcd}
+class Cassandra(Protocol):
+    """Prepared statements, sent to a random coordinator."""
+
+    def prepare(self):
+        for address in self.addresses:
+            self.select = cql.prepare(address, "SELECT value FROM lab.data WHERE key = ?")
+            self.insert = cql.prepare(address, "INSERT INTO lab.data (key, value) VALUES (?, ?)")
+
+    def greet(self, connection):
+        cql.start_session(connection)
+
+    def encode(self, request):
+        if request.write:
+            return cql.execute_frame(self.insert, [key_name(request.key), self.value])
+        return cql.execute_frame(self.select, [key_name(request.key)])
+
+    def decode(self, reply, request):
+        if len(reply) < cql.HEADER.size:
+            return "incomplete"
+        *_, opcode, length = cql.HEADER.unpack_from(reply)
+        if len(reply) < cql.HEADER.size + length:
+            return "incomplete"
+        return "failed" if opcode == cql.ERROR else "ok"
+
+
+PROTOCOLS = {"redis": Redis, "etcd": Etcd, "cassandra": Cassandra}

@@ -1,0 +1,68 @@
+"""Carry out a plan: its calibration and its truth runs, each saved raw so that it can be redone alone."""
+
+import gzip
+import itertools
+import json
+import tempfile
+from pathlib import Path
+
+import yaml
+
+from .measure import Bench, holding, wander
+from .processes import Processes
+from .systems import SYSTEMS
+
+PLANS = Path(__file__).with_name("plans")
+SHAPE = ("servers", "replication")
+
+
+def read_plan(name):
+    return yaml.safe_load((PLANS / f"{name}.yaml").read_text())
+
+
+def scratch_folder():
+    """In memory where possible, so that no server waits for a disk."""
+    return tempfile.TemporaryDirectory(dir="/dev/shm" if Path("/dev/shm").is_dir() else None)
+
+
+def steps_of(plan, run):
+    settings = plan.get("load", {}) | {name: value for name, value in run.items() if name not in SHAPE}
+    if "wander" not in run:
+        return [(plan["run_seconds"], settings)]
+    wandering = settings.pop("wander")
+    return [(1, settings | second) for second in wander(**wandering)]
+
+
+def record(plan, parts, raw, around_setup=(), around_measuring=()):
+    """`parts` are "calibration" and indices into the plan's runs. Neighbours share a cluster if they can."""
+    system = SYSTEMS[plan["system"]]
+    runs = {part: plan["calibration"] if part == "calibration" else plan["runs"][int(part)] for part in parts}
+
+    def cluster_of(part):
+        return runs[part]["servers"], system.changes_replication or runs[part]["replication"], part.isdigit()
+
+    raw.mkdir(parents=True, exist_ok=True)
+    for (servers, *_), sharing in itertools.groupby(runs, cluster_of):
+        with scratch_folder() as folder, Processes(folder, pinned=True) as processes:
+            bench = None
+            for replication, group in itertools.groupby(sharing, lambda part: runs[part]["replication"]):
+                phases = {part: steps_of(plan, runs[part]) for part in group}
+                with holding(around_setup):
+                    if bench:
+                        bench.cluster.replicate(replication)
+                    warm_seconds = plan["warm_seconds"] / (4 if bench else 1)
+                    bench = bench or Bench(processes, system, plan["setup"], servers, replication)
+                    bench.warm_up(next(iter(phases.values()))[0][1], warm_seconds)
+                with holding(around_measuring):
+                    records = bench.measure(phases.values())
+                for part, measured in zip(phases, records, strict=True):
+                    series = bench.prometheus.series(measured["start"], measured["end"])
+                    shape = {"servers": servers, "replication": replication}
+                    save(raw / f"{part}.json.gz", {**shape, **measured, "series": series})
+
+
+def save(path, measured):
+    path.write_bytes(gzip.compress(json.dumps(measured).encode(), compresslevel=1))
+    errors = sum(step["errors"] for step in measured["seen"])
+    noise = ", ".join(f"{cores:.2f} cores {kind}" for kind, cores in measured["noise_cores"].items())
+    print(f"{path}: {errors} errors, {noise}", flush=True)

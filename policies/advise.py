@@ -15,8 +15,11 @@ from .recommendation import Recommendation
 from .search import Method
 from .situation import Situation, configuration_of
 from .sizing import Sizer
-from .stabilise import stabilise
+from .stabilise import shrinks, stabilise
 from .track_record import score_latest, track_record
+
+# Calibration error dwarfs the noise of a run this long. Unlike a time budget, it is repeatable.
+_MOST_COMPLETIONS = 200_000
 
 
 def advise(
@@ -47,11 +50,27 @@ def advise(
         if not cautions and not situation.is_stale:
             ledger.add_calibration(Calibration(situation.now, model.to_data(), situation.configuration))
         record = track_record(ledger.scores, {objective.metric for objective in objectives_of(policy, model)})
+        run = replace(run, max_completions=run.max_completions or _MOST_COMPLETIONS)
         sizer = Sizer(situation.at_peak(model), Judge.of(policy, model, record.widening), method, run)
         recommendation = replace(stabilise(sizer, situation, record, ledger.advice, cautions), model=model)
     if history.ends.size:
         remember(ledger, recommendation, float(history.ends[-1]))
     return recommendation
+
+
+def advise_without_data(previous: Recommendation | None, cause: str) -> Recommendation:
+    """When the source has failed. Earlier advice to grow stands; nothing else does."""
+    if previous is None or previous.recommended is None or previous.model is None:
+        return Recommendation("undecided", previous.current if previous else {}, [sentence(cause)])
+    is_growth = shrinks(previous.model, previous.current, previous.recommended)
+    return replace(
+        previous,
+        status="hold",
+        recommended=previous.recommended if is_growth else previous.current,
+        chosen=previous.chosen if is_growth or previous.recommended == previous.current else None,
+        reasons=[f"No change: {clause(cause)}."],
+        incomplete=True,
+    )
 
 
 def remember(ledger: Ledger, recommendation: Recommendation, now: float) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from ..models.display import show_bytes, show_duration, show_number, show_ratio, show_time
+from ..models.model import Model
 from ..models.settings import Settings
 from .candidates import Candidate
 from .explain import show_configuration, unjudged_objectives
@@ -48,6 +49,13 @@ def stabilise(
     return advice
 
 
+def shrinks(model: Model, configuration: Settings, other: Settings) -> bool:
+    """Whether it has fewer servers, anywhere, or fewer copies than the other."""
+    counted = {"servers", "replication", model.size_path.rpartition(".")[2]}
+    paths = [path for path in configuration if path.rpartition(".")[2] in counted]
+    return any(configuration[path] < other[path] for path in paths if configuration[path] and other.get(path))
+
+
 def _headroom(sizer: Sizer, present: Candidate, situation: Situation) -> Headroom | None:
     load = sizer.capacity(present)
     if load is None:
@@ -86,16 +94,7 @@ class _Decision:
         return name[0].upper() + name[1:]
 
     def _shrinks(self, configuration: Settings, other: Settings | None = None) -> bool:
-        """Fewer servers or fewer copies than the current configuration, or than `other`."""
-        other = other or self.optimum.current
-        counts = [path for path in configuration if path.rpartition(".")[2] in self._counted_knobs]
-        return any(
-            configuration[path] < other[path] for path in counts if configuration[path] and other.get(path)
-        )
-
-    @property
-    def _counted_knobs(self) -> set[str]:
-        return {"servers", "replication", self.sizer.model.size_path.rpartition(".")[2]}
+        return shrinks(self.sizer.model, configuration, other or self.optimum.current)
 
     def _is_below_policy(self) -> bool:
         """The policy allows nothing as small as what runs."""

@@ -1,0 +1,30 @@
+"""`check-config`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from . import options as o
+from .output import say, say_json
+
+
+def check_config(
+    files: Annotated[
+        list[Path], Argument(metavar="FILE...", help="A configuration, policy, model, plan or profile.")
+    ],
+    as_json: o.Json = False,
+) -> None:
+    """Validate files, and those that they name, offline.
+
+    \b
+    Example:
+      gridcast check-config gridcast.yaml policy.yaml
+    """
+    from ..checking import check_file
+
+    verdicts = {str(path): check_file(path) for path in files}
+    if as_json:
+        say_json({"valid": verdicts})
+    else:
+        say(f"{path}: a valid {verdict}" for path, verdict in verdicts.items())

@@ -1,0 +1,42 @@
+"""Results go to standard output; progress goes to standard error, and only to a terminal."""
+
+import json
+import sys
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+
+def printable(text: str) -> str:
+    """Names come from files and metrics, and must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else c.encode("unicode_escape").decode() for c in text)
+
+
+def say(lines: Iterable[str]) -> None:
+    print(printable("\n".join(lines)))
+
+
+def say_json(data: Any) -> None:
+    # NumPy's scalars turn into Python's through `item`.
+    print(json.dumps(data, indent=2, allow_nan=False, default=lambda value: value.item()))
+
+
+def table(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Aligned columns, never wrapped, so that they can be searched and pasted."""
+    widths = [max(len(row[column]) for row in rows) for column in range(len(rows[0]))] if rows else []
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+@contextmanager
+def progress_bar(activity: str) -> Iterator[Callable[[float], None]]:
+    """Gives a function that takes the share done. The bar pulses until that is above 0."""
+    if not sys.stderr.isatty():
+        yield lambda done: None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn(activity), BarColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task(activity, total=None)
+        yield lambda done: bar.update(task, completed=done, total=1.0 if done else None)

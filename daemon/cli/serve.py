@@ -1,0 +1,53 @@
+"""`run` and `demo`."""
+
+from contextlib import nullcontext
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Literal
+
+from typer import Option
+
+from . import options as o
+
+DEFAULT_ADDRESS = "127.0.0.1:19474"
+
+ListenAddress = Annotated[str, Option("--web.listen-address", metavar="HOST:PORT", help="Where to serve.")]
+
+
+def run(
+    config_file: Annotated[Path, Option("--config.file", metavar="FILE", help="The clusters to watch.")],
+    listen_address: ListenAddress = DEFAULT_ADDRESS,
+    enable_lifecycle: Annotated[bool, Option("--web.enable-lifecycle", help="Allow POST /-/reload.")] = False,
+    storage: Annotated[
+        Path | None, Option("--storage.path", metavar="DIR", help="Keeps the track record across restarts.")
+    ] = None,
+    log_level: Annotated[Literal["debug", "info", "warn", "error"], Option("--log.level")] = "info",
+    log_format: Annotated[Literal["logfmt", "json"], Option("--log.format")] = "logfmt",
+    seed: o.Seed = 0,
+    workers: o.WorkerCount = None,
+    scheduler: o.Scheduler = None,
+) -> None:
+    """Watch clusters, and publish advice as Prometheus metrics.
+
+    \b
+    Example:
+      gridcast run --config.file gridcast.yaml --storage.path /var/lib/gridcast
+    """
+    from ..logs import set_up_logging
+    from ..process import serve
+    from ..service import Service
+    from ..subject import Setup
+    from ..web.server import WebOptions
+    from ..workers import open_workers
+
+    set_up_logging(log_level, log_format)
+    with open_workers(workers, scheduler) if workers or scheduler else nullcontext() as pool:
+        service = Service(partial(Setup.read, config_file), storage, pool, seed)
+        serve(service, WebOptions(listen_address, enable_lifecycle))
+
+
+def demo(listen_address: ListenAddress = DEFAULT_ADDRESS) -> None:
+    """Run the daemon on a recording of a real Redis Cluster."""
+    from ..demo import DEMO_CONFIG
+
+    run(DEMO_CONFIG, listen_address)

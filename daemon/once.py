@@ -1,0 +1,36 @@
+"""The daemon's pipeline run a single time, on existing history."""
+
+from ..adapters.feed import Feed
+from ..models.errors import NotEnoughEvidence
+from ..models.kinds import model_class
+from ..models.model import Model
+from ..models.running import Run
+from ..policies.advise import advise, advise_without_data
+from ..policies.ledger import Ledger
+from ..policies.policy import Policy
+from ..policies.recommendation import Recommendation
+from ..policies.search import Method
+from .assumptions import Assumptions
+
+
+def calibrate_once(feed: Feed, assumptions: Assumptions, until: float | None) -> Model:
+    evidence = assumptions.evidence(feed, until)
+    return model_class(evidence.assumed.get("kind")).calibrate(evidence)
+
+
+def recommend_once(
+    feed: Feed, assumptions: Assumptions, until: float | None, policy: Policy, method: Method, run: Run
+) -> tuple[Recommendation, tuple[str, ...]]:
+    """The advice, and the same in the system's own words."""
+    try:
+        evidence = assumptions.evidence(feed, until)
+    except NotEnoughEvidence as lack:
+        return advise_without_data(None, str(lack)), ()
+    advice = advise(evidence, policy, Ledger(), run, method)
+    return advice, native_advice(feed, advice)
+
+
+def native_advice(feed: Feed, advice: Recommendation) -> tuple[str, ...]:
+    if advice.recommended is None or advice.recommended == advice.current:
+        return ()
+    return tuple(feed.profile.native_advice(advice.current, advice.recommended))

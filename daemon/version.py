@@ -1,0 +1,6 @@
+"""The installed release."""
+
+from importlib.metadata import version
+
+VERSION = version("gridcast")
+"""Kept once, in pyproject.toml."""

@@ -1,0 +1,36 @@
+"""The routes."""
+
+from fastapi import FastAPI, Response
+from fastapi.responses import PlainTextResponse
+
+from ..publish import CONTENT_TYPE
+from ..service import Service
+from ..version import VERSION
+
+
+def make_app(service: Service, enable_lifecycle: bool = False) -> FastAPI:
+    app = FastAPI(title="gridcast", version=VERSION, docs_url=None, redoc_url=None)
+    probe = {"methods": ["GET", "HEAD"], "include_in_schema": False}
+
+    @app.api_route("/metrics", **probe)
+    async def metrics() -> Response:
+        return Response(service.exposition(), media_type=CONTENT_TYPE)
+
+    @app.api_route("/-/healthy", **probe)
+    async def healthy() -> Response:
+        return PlainTextResponse("gridcast is healthy.\n")
+
+    @app.api_route("/-/ready", **probe)
+    async def ready() -> Response:
+        if service.ready:
+            return PlainTextResponse("gridcast is ready.\n")
+        return PlainTextResponse("The first cycle has not finished.\n", status_code=503)
+
+    @app.post("/-/reload", include_in_schema=False)
+    def reload() -> Response:
+        if not enable_lifecycle:
+            return PlainTextResponse("Start gridcast with --web.enable-lifecycle, or send SIGHUP.\n", 403)
+        problem = service.reload()
+        return PlainTextResponse(f"{problem or 'Reloaded.'}\n", 500 if problem else 200)
+
+    return app

@@ -1,0 +1,1 @@
+"""Replicated data grids: their model file, its engines and its calibration."""

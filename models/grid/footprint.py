@@ -1,0 +1,32 @@
+"""The memory that each server needs."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .keys import Floats
+
+if TYPE_CHECKING:
+    from .model import GridModel
+
+
+def data_shares(model: GridModel) -> Floats:
+    """By live server: the share of the data that it holds, once lost copies have been made again."""
+    table = model.table()
+    shares = np.bincount(table.homes.ravel(), minlength=model.servers)[table.live] / len(table.homes)
+    if not model.failed or model.has_shards:
+        return shares
+    lacking = min(model.copies, len(table.live)) - shares.sum()
+    room = 1 - shares
+    return np.asarray(shares + lacking * room / room.sum() if room.any() else shares)
+
+
+def memory_metrics(model: GridModel) -> dict[str, float]:
+    if (memory := model.memory) is None:
+        return {}
+    overhead = memory.base + memory.replicated * (model.copies > 1) + memory.per_copy * (model.copies - 1)
+    used = overhead + memory.data * data_shares(model)
+    metrics = {"memory_bytes_mean": float(used.mean()), "memory_bytes_max": float(used.max())}
+    return metrics | ({"memory_utilization_max": float(used.max()) / memory.limit} if memory.limit else {})

@@ -191,7 +191,7 @@ def _first_busy_day(calendar: Calendar) -> int:
 @compiled
 def _tune(calendar: Calendar) -> None:
     """Fit the wheel to the event rate since the last call, and to the number of events pending."""
-    head, events = calendar.head[0], calendar.events
+    head = calendar.head[0]
     wanted = _DAYS_PER_EVENT * (head.taken - head.tuned_after) / (head.now - head.tuned_at)
     days = 64
     while days < _DAYS_PER_PENDING * pending(calendar) // 2 and days < len(calendar.days):

@@ -17,7 +17,7 @@ BATCHES = 32
 
 
 class PoolExhausted(Exception):
-    """Raised by `Replica.advance` when work piles up beyond the simulator's limit: the system is overloaded."""
+    """Raised by `Replica.advance` when work piles up beyond the simulator's limit: an overload."""
 
 
 class Replica(Protocol):

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from ..documents import Document, FilePath, plain_name
-from ..units import Count, Number, Rate, Ratio, Seconds
+from ..units import Count, Number, Rate, Ratio, Seconds, parse_ratio
 
 MAX_CLIENTS = 1_000_000
 MAX_KEYS = 10**12
@@ -14,11 +14,14 @@ MAX_OPERATIONS = 1_000
 MAX_CLASSES = 64
 
 Operations = Annotated[Count, Field(ge=1, le=MAX_OPERATIONS)]
+Weight = Annotated[
+    float, Field(ge=0, le=1e12), BeforeValidator(parse_ratio, json_schema_input_type=float | str)
+]
 
 
 class RequestClass(Document):
     name: Annotated[str, Field(min_length=1, max_length=100)]
-    share: Annotated[Ratio | Number, Field(ge=0, union_mode="left_to_right")] = 1.0
+    share: Weight = 1.0
     """A weight: the shares need not add up to 1."""
     operations: Operations = 1
     write_share: Ratio = 0.0

@@ -11,7 +11,7 @@ from ..observations import History
 from ..prediction import Prediction
 from ..running import Run
 from ..settings import Settings
-from ..units import Bytes, Count, Number, Seconds
+from ..units import Bytes, Count, Number, Ratio, Seconds
 from . import checks, safety
 from .calibration.batching import Batching
 from .calibration.uncertainty import Calibration
@@ -47,6 +47,7 @@ class GridModel(Model):
     read_level: Level | None = None
     write_level: Level = "quorum"
     ownership: Literal["primary", "multi-master"] = "primary"
+    commit: Literal["unacknowledged", "acknowledged"] = "unacknowledged"
     concurrency_control: Annotated[str, Field(max_length=100)] = "locking"
     lock_timeout: Seconds = 5e-3
     backoff: Seconds = 1e-3
@@ -56,6 +57,8 @@ class GridModel(Model):
     network_delay: Seconds = 0.5e-3
     client_delay: Seconds | None = None
     """Use `client_hop`, which fills in the default."""
+    network_jitter: Ratio = 1.0
+    """The share of each delay that is exponential; the rest is constant."""
     demands: Demands = Demands(**TYPICAL_DEMANDS)
     idle_cpu: Annotated[Number, Field(ge=0)] = 0.0
     batching: Batching | None = None

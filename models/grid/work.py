@@ -72,7 +72,7 @@ def _single_copy_read(reach: _Reach, entry: Floats | None, from_backups: bool) -
     if entry is None:
         return {GET: asked}
     local = entry * (reach.owned if from_backups else reach.primary)
-    # Coordinators are uniform here, so a copy is asked unless one of the servers that could answer was chosen.
+    # Coordinators are uniform here, so a copy is asked unless a server that could answer was chosen.
     served = asked - entry.max() * (reach.owned if from_backups else reach.primary)
     return {GET: local, FORWARD: entry - local, SERVE: served, REPLY: entry - local}
 
@@ -123,7 +123,9 @@ class Work:
     owned: Floats
     """By server: its chance of holding a copy of it."""
     locking: Floats
-    """By server: its chance of holding a lock for a write. Zero outside two-phase commit, as is the next."""
+    """By server: its chance of holding a lock for a write. Zero outside two-phase commit, as are the next."""
+    propagated: Floats
+    """By server: its chance of being passed a committed write that it did not prepare."""
     participants: Floats
     """By [shape, server]: its chance of taking part in a commit for another coordinator."""
     is_transactional: bool
@@ -149,7 +151,7 @@ class Work:
             visits[PREPARE] = asks * self.coordinator + (asks - refusing) * others
             visits[COMMIT] = commits * (self.coordinator + others)
             visits[ABORT] = (1 - commits) * self.coordinator + (asks - commits) * others
-            visits[REPLICATE] = commits * shape.writes * np.maximum(self.owned - self.locking, 0.0)
+            visits[REPLICATE] = commits * shape.writes * self.propagated
         return visits
 
     def request(self, abort_ratio: float = 0.0) -> Floats:
@@ -177,8 +179,10 @@ def _transactional(model: GridModel, reach: _Reach, entry: Floats | None, bands:
         read = (1 - first) * read + first * _paying(model.servers, {GET: coordinator})
     write = _paying(model.servers, {PUT: coordinator})
     locking = reach.owned if model.ownership == "multi-master" else reach.primary
-    others = np.array([_participants(shape, coordinator, locking, entry is None) for shape in shapes])
-    return Work(shapes, bands, read, write, coordinator, reach.primary, reach.owned, locking, others, True)
+    preparing = reach.owned if model.commit == "acknowledged" else locking
+    others = np.array([_participants(shape, coordinator, preparing, entry is None) for shape in shapes])
+    roles = coordinator, reach.primary, reach.owned, locking, np.maximum(reach.owned - preparing, 0.0)
+    return Work(shapes, bands, read, write, *roles, others, True)
 
 
 def _operations(
@@ -206,4 +210,5 @@ def work_of(model: GridModel) -> Work:
         return _transactional(model, reach, entry, bands)
     read, write = (_paying(servers, payments) for payments in _operations(model, reach, entry))
     coordinator, nobody = reach.primary if entry is None else entry, np.zeros((len(shapes), servers))
-    return Work(shapes, bands, read, write, coordinator, reach.primary, reach.owned, nobody[0], nobody, False)
+    roles = coordinator, reach.primary, reach.owned, nobody[0], nobody[0]
+    return Work(shapes, bands, read, write, *roles, nobody, False)

@@ -39,7 +39,7 @@ def check_grid(model: GridModel) -> None:
     if len(model.failed) == model.servers:
         raise ValueError("failed: at least one server must be up")
     if model.idle_cpu >= model.cores:
-        raise ValueError(f"idle_cpu: must be less than the server's {show_count(model.cores, 'core')}")
+        raise ValueError(f"idle_cpu: must be less than `cores`, which is {model.cores:g}")
     _check_map(model)
     _check_workload(model)
 
@@ -67,7 +67,7 @@ def _check_workload(model: GridModel) -> None:
         if workload.clients is None and model.rate is None:
             raise ValueError("workload: the trace spans no time, so give `rate` or `clients`")
     elif model.protocol == "two-phase-commit":
-        most = max(item.operations for item in workload.classes) if workload.classes else workload.operations
+        most = max(item.operations for item in workload.request_classes)
         if most > workload.keys:
             raise ValueError(f"workload: {most} operations on distinct keys need as many `keys`")
     costs = model.demands

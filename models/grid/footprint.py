@@ -27,6 +27,7 @@ def memory_metrics(model: GridModel) -> dict[str, float]:
     if (memory := model.memory) is None:
         return {}
     overhead = memory.base + memory.replicated * (model.copies > 1) + memory.per_copy * (model.copies - 1)
-    used = overhead + memory.data * data_shares(model)
-    metrics = {"memory_bytes_mean": float(used.mean()), "memory_bytes_max": float(used.max())}
-    return metrics | ({"memory_utilization_max": float(used.max()) / memory.limit} if memory.limit else {})
+    shares = data_shares(model)
+    most = overhead + memory.data * min(float(shares.max()) * (1 + memory.excess), 1.0)
+    metrics = {"memory_bytes_mean": overhead + memory.data * float(shares.mean()), "memory_bytes_max": most}
+    return metrics | ({"memory_utilization_max": most / memory.limit} if memory.limit else {})

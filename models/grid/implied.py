@@ -7,12 +7,10 @@ from typing import TYPE_CHECKING, Any
 from ..documents import plain_name
 from ..settings import Settings
 from ..units import parse_count
-from .workload import PRESETS
+from .workload import MIX_KEYS, PRESETS
 
 if TYPE_CHECKING:
     from .model import GridModel
-
-_MIX = ("operations", "write_share")
 
 
 def implied_settings(model: GridModel, settings: Settings) -> Settings:
@@ -45,9 +43,9 @@ def _stale_workload_keys(model: GridModel, given: Settings) -> set[str]:
     if "clients" in keys and model.workload.rate is not None:
         stale.add("rate")
     if "classes" in keys:
-        stale |= {*_MIX}
+        stale |= MIX_KEYS
     if "preset" in keys:
-        stale |= {*_MIX, *(key for preset in PRESETS.values() for key in preset)}
+        stale |= {*MIX_KEYS, *(key for preset in PRESETS.values() for key in preset)}
     return stale
 
 

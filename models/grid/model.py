@@ -1,5 +1,6 @@
 """`kind: grid`: a replicated data grid. docs/grid.md gives each protocol's semantics."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -31,7 +32,8 @@ class GridModel(Model):
     holds_data: ClassVar[bool] = True
 
     servers: ServerCount
-    cores: Annotated[Count, Field(ge=1, le=MAX_CORES)] = 1
+    cores: Annotated[Number, Field(ge=0.001, le=MAX_CORES)] = 1.0
+    """A fraction is a CPU quota: see `core_count`."""
     replication: ServerCount | None = None
     """Use `copies`, which fills in the default."""
     placement: Literal["modulo", "balanced", "consistent-hashing", "shards", "map"] = "modulo"
@@ -92,6 +94,11 @@ class GridModel(Model):
         if self.placement_map and self.replication is None:
             return len(self.placement_map[0])
         return self.replication or min(2, self.servers)
+
+    @property
+    def core_count(self) -> int:
+        """How many steps a server runs at once. Under a fractional quota, they run slower."""
+        return math.ceil(self.cores)
 
     @property
     def client_hop(self) -> float:

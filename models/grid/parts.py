@@ -68,6 +68,8 @@ class Memory(Document):
     """On each server, for each copy after the first."""
     data: Bytes = 0.0
     """One copy of all the data."""
+    excess: Annotated[Number, Field(ge=0, le=MAX_SERVERS)] = 0.0
+    """The fullest server holds 1 + excess times its share of the data."""
     limit: Annotated[Bytes, Field(ge=1)] | None = None
     """Of each server."""
 

@@ -5,7 +5,8 @@ Arrays are by [demand, server] unless they say otherwise, with demands in the or
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -38,6 +39,10 @@ class _Reach:
     def on_owners(self, values: Floats) -> Floats:
         weights = np.broadcast_to(values, self.owners.shape).ravel()
         return np.bincount(self.owners.ravel(), weights, self.servers + 1)[:-1]
+
+    def copies_up(self) -> tuple[tuple[int, float], ...]:
+        shares = np.bincount(self.counts, self.shares).tolist()
+        return tuple((count, share) for count, share in enumerate(shares) if share)
 
     def asking(self, level: int) -> Floats:
         """By partition: how many owners a level reaches."""
@@ -128,6 +133,8 @@ class Work:
     """By server: its chance of being passed a committed write that it did not prepare."""
     participants: Floats
     """By [shape, server]: its chance of taking part in a commit for another coordinator."""
+    copies_up: tuple[tuple[int, float], ...]
+    """Each number of live copies that some key has, with its share of the operations."""
     is_transactional: bool
 
     @property
@@ -153,6 +160,15 @@ class Work:
             visits[ABORT] = (1 - commits) * self.coordinator + (asks - commits) * others
             visits[REPLICATE] = commits * shape.writes * self.propagated
         return visits
+
+    @cached_property
+    def attempt_terms(self) -> Floats:
+        """`attempt`, which is linear, by [shape, term, demand, server]. The terms go with 1, asks and commits."""
+        corners = ((0.0, 0.0), (1.0, 0.0), (1.0, 1.0)) if self.is_transactional else ((1.0, 1.0),)
+        visits = [[self.attempt(index, *corner) for corner in corners] for index in range(len(self.shapes))]
+        terms = np.array(visits)
+        terms[:, 1:] = terms[:, 1:] - terms[:, :-1]
+        return terms
 
     def request(self, abort_ratio: float = 0.0) -> Floats:
         """For a mean request, its retries included, if a participant's vote ends each aborted attempt."""
@@ -182,7 +198,7 @@ def _transactional(model: GridModel, reach: _Reach, entry: Floats | None, bands:
     preparing = reach.owned if model.commit == "acknowledged" else locking
     others = np.array([_participants(shape, coordinator, preparing, entry is None) for shape in shapes])
     roles = coordinator, reach.primary, reach.owned, locking, np.maximum(reach.owned - preparing, 0.0)
-    return Work(shapes, bands, read, write, *roles, others, True)
+    return Work(shapes, bands, read, write, *roles, others, reach.copies_up(), True)
 
 
 def _operations(
@@ -195,8 +211,32 @@ def _operations(
     return _single_copy_read(reach, entry, model.read_from == "any"), _primary_write(reach, entry)
 
 
+@dataclass(frozen=True)
+class _Structure:
+    """A model, known by just what its work depends on."""
+
+    key: tuple[object, ...]
+    model: GridModel = field(compare=False)
+
+
 def work_of(model: GridModel) -> Work:
-    """Depends on neither the demands nor the load; outside two-phase commit, not on the mix either."""
+    """Depends on neither the demands nor the load. The arrays are shared: do not change them."""
+    load = model.workload
+    keys = load.keys, load.distribution, load.zipf_exponent, load.hot_keys, load.hot_share, model.trace()
+    protocol = (
+        model.protocol,
+        model.routing,
+        model.read_from,
+        model.read_copies,
+        model.ownership,
+        model.commit,
+    )
+    return _work(_Structure((model.table(), shapes_of(model), model.skew, keys, protocol), model))
+
+
+@lru_cache(maxsize=16)
+def _work(structure: _Structure) -> Work:
+    model = structure.model
     table, shapes, bands, servers = model.table(), shapes_of(model), model.key_bands(), model.servers
     is_transactional = model.protocol == "two-phase-commit"
     if is_transactional and not model.workload.trace:
@@ -211,4 +251,4 @@ def work_of(model: GridModel) -> Work:
     read, write = (_paying(servers, payments) for payments in _operations(model, reach, entry))
     coordinator, nobody = reach.primary if entry is None else entry, np.zeros((len(shapes), servers))
     roles = coordinator, reach.primary, reach.owned, nobody[0], nobody[0]
-    return Work(shapes, bands, read, write, *roles, nobody, False)
+    return Work(shapes, bands, read, write, *roles, nobody, reach.copies_up(), False)

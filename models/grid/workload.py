@@ -1,6 +1,7 @@
 """Who asks for what: the load, the classes of request and the keys."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -12,6 +13,8 @@ MAX_CLIENTS = 1_000_000
 MAX_KEYS = 10**12
 MAX_OPERATIONS = 1_000
 MAX_CLASSES = 64
+MIX_KEYS = frozenset({"operations", "write_share", "read_only_share"})
+"""What `classes` takes the place of."""
 
 Operations = Annotated[Count, Field(ge=1, le=MAX_OPERATIONS)]
 Weight = Annotated[
@@ -57,14 +60,30 @@ PRESETS: Mapping[str, Mapping[str, Any]] = {
 _PRESET_NAMES = {plain_name(name).replace("_", ""): name for name in PRESETS}
 
 
+@lru_cache(maxsize=64)
+def _unnamed_classes(operations: float, write_share: float, read_only: float) -> tuple[RequestClass, ...]:
+    fewer, longer = divmod(operations, 1)
+    writing = max(1 - read_only, write_share)
+    return tuple(
+        RequestClass(name="all", share=of_length * of_kind, operations=int(length), write_share=writes)
+        for length, of_length in ((fewer, 1 - longer), (fewer + 1, longer))
+        for writes, of_kind in ((write_share / (writing or 1), writing), (0.0, 1 - writing))
+        if of_length * of_kind
+    )
+
+
 class Workload(Document):
     clients: Annotated[Count, Field(ge=1, le=MAX_CLIENTS)] | None = None
     think_time: Seconds = 0.0
     rate: Rate | None = None
     preset: Literal["tpc-c", "ycsb-a", "ycsb-b", "ycsb-c", "ycsb-d", "ycsb-e", "ycsb-f"] | None = None
     """Supplies the keys below that are left out."""
-    operations: Operations = 1
+    operations: Annotated[Number, Field(ge=1, le=MAX_OPERATIONS)] = 1.0
+    """A fraction is the mean of the two whole numbers beside it."""
     write_share: Ratio = 0.2
+    """Of all operations."""
+    read_only_share: Ratio = 0.0
+    """Of the requests. The writes fall on the others, as far as they have room."""
     classes: Annotated[tuple[RequestClass, ...], Field(max_length=MAX_CLASSES)] = ()
     keys: Annotated[Count, Field(ge=1, le=MAX_KEYS)] = 100_000
     distribution: Literal["uniform", "zipf", "hot-spot", "nurand"] = "uniform"
@@ -82,7 +101,7 @@ class Workload(Document):
         name = _PRESET_NAMES.get(plain_name(data.get(given.get("preset"))).replace("_", ""))
         if name is None:
             return data
-        overridden = {*given, "classes"} if {"operations", "write_share"} & {*given} else {*given}
+        overridden = {*given, "classes"} if MIX_KEYS & {*given} else {*given}
         supplied = {key: value for key, value in PRESETS[name].items() if key not in overridden}
         return {**supplied, **data, given["preset"]: name}
 
@@ -92,7 +111,7 @@ class Workload(Document):
             raise ValueError("give either `clients` or `rate`, not both")
         if self.clients is None and self.rate is None and self.trace is None:
             raise ValueError("give `rate` (requests a second) or `clients`")
-        if self.classes and {"operations", "write_share"} & self.model_fields_set:
+        if self.classes and MIX_KEYS & self.model_fields_set:
             raise ValueError("with `classes`, each class has its own `operations` and `write_share`")
         if self.classes and not any(item.share for item in self.classes):
             raise ValueError("some class needs a share above 0")
@@ -102,9 +121,9 @@ class Workload(Document):
 
     @property
     def request_classes(self) -> tuple[RequestClass, ...]:
-        """Never empty, and with shares that add up to 1. A trace has its own."""
+        """Never empty, and with shares that add up to 1. Names may repeat. A trace has its own."""
         if not self.classes:
-            return (RequestClass(name="all", operations=self.operations, write_share=self.write_share),)
+            return _unnamed_classes(self.operations, self.write_share, self.read_only_share)
         total = sum(item.share for item in self.classes)
         return tuple(
             item.model_copy(update={"share": item.share / total}) for item in self.classes if item.share

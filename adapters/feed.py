@@ -1,0 +1,159 @@
+"""From a source and a profile to observations, reading only what is new."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..models.errors import InputError, NotEnoughEvidence
+from ..models.observations import Floats, Observations, Signal
+from .history import Span, WindowCache
+from .membership import check_one_cluster, retire_replaced
+from .reading import Reading
+from .series.selectors import Selector
+from .sources.base import Source
+from .sources.config import SourceConfig
+from .sources.recording import Snapshot, read_recording
+from .survey import Survey
+from .systems.catalog import built_in_profiles, load_profile, name_filter
+from .systems.profile import Profile
+from .windows import lay_out
+
+_LONGEST_DELAY = 60.0  # of a sample on its way into the source
+_CYCLES_BETWEEN_LOOKS = 30
+
+
+def _open(config: SourceConfig, wanted: Callable[[str], bool], storage: Path | None) -> Source:
+    if config.recording:
+        return read_recording(config.recording, wanted)
+    if config.scrape:
+        from .sources.scrape import Scraper
+
+        return Scraper(config, wanted, storage)
+    from .sources.prometheus import Prometheus
+
+    return Prometheus(config)
+
+
+class Feed:
+    """One cluster's monitoring. `poll` may run beside `observe`, but `observe` not beside itself."""
+
+    def __init__(self, config: SourceConfig, system: str | None, storage: Path | None) -> None:
+        """`system` is a profile's name or file; None detects it. Raises InputError, and uses no network."""
+        self.config = config
+        self._profiles = [load_profile(system)] if system else built_in_profiles()
+        self.source = _open(config, name_filter(self._profiles), storage)
+        self.is_live, self.poll_interval = self.source.is_live, self.source.poll_interval
+        self._survey: Survey | None = None
+        self._cache = WindowCache()
+        self._cycles = 0
+        self._read_until = 0.0
+
+    @property
+    def survey(self) -> Survey:
+        """Known after the first `observe`."""
+        if self._survey is None:
+            raise NotEnoughEvidence(f"{self.source.name} has not been read yet")
+        return self._survey
+
+    @property
+    def profile(self) -> Profile:
+        return self._profiles[0] if len(self._profiles) == 1 else self.survey.profile
+
+    def poll(self) -> None:
+        self.source.poll()
+
+    def close(self) -> None:
+        self.source.close()
+
+    def span(self, until: float | None) -> Span:
+        end = self.source.now() if until is None else until
+        return end - self.config.window, end
+
+    def observe(self, until: float | None = None) -> Observations:
+        """The configured window of history, up to `until` or now.
+
+        Raises SourceError, InputError, or NotEnoughEvidence while the source has nothing of the system.
+        """
+        if isinstance(self.source, Snapshot):
+            raise InputError(
+                f"{self.source.name} is a single scrape, and rates need history: use a recording with "
+                "timestamps, or a Prometheus. `gridcast inspect` takes a single scrape"
+            )
+        start, end = span = self.span(until)
+        survey = self._look(span)
+        if not survey.interval:
+            raise survey.no_servers(span)
+        # A window is complete once the scrape after its end has arrived.
+        tiers = lay_out(start, end - survey.interval, survey.interval, self.config.step)
+        notes = self._read(tiers, span)
+        seen = self._finish(notes, span)
+        return seen.until(_last_complete(seen, allow_silence=self.is_live and until is None))
+
+    def glance(self, snapshot: Snapshot) -> Observations:
+        """One window from a single scrape, in which each counter's total stands for its rate."""
+        self.source, span = snapshot, (0.0, snapshot.TIME)
+        self._look(span)
+        return self._finish(self._read([np.array([snapshot.TIME - 1, snapshot.TIME])], span), span)
+
+    def _look(self, span: Span) -> Survey:
+        if self._survey is None:
+            self._survey = Survey(self.source, Selector.parse(self.config.selector), self._profiles, span)
+        else:
+            since = self._read_until - _LONGEST_DELAY if 0 < self._read_until <= span[1] else span[0]
+            self._survey.add_names((since, span[1]))
+        # The first looks may come before there are enough scrapes to tell their interval.
+        if self._cycles < 3 or not self._cycles % _CYCLES_BETWEEN_LOOKS:
+            self._survey.look(span)
+        return self._survey
+
+    def _read(self, tiers: list[Floats], span: Span) -> list[str]:
+        """Fills the cache. Returns notes on what went wrong."""
+        self._cache.keep_only(tiers)
+        self.survey.targets.forget_before(span[0])
+        fresh_after = min(self._read_until, span[1]) - _LONGEST_DELAY - 2 * self.survey.interval
+        retry_old = self._cycles % _CYCLES_BETWEEN_LOOKS == 1
+        readings = [
+            Reading(self.survey, edges, span[1])
+            for age, tier in enumerate(tiers)
+            for edges in self._cache.to_read(tier, fresh_after, retry=retry_old or not age)
+        ]
+        notes = []
+        while readings:
+            reading = readings.pop(0)
+            self._cache.add(reading.observations(), is_whole=not reading.failures)
+            notes += [f"the source's answer may be incomplete: {text}" for text in reading.warnings[:1]]
+            for name in self.profile.signals if reading.failures else ():
+                errors = [
+                    reading.failures[s] for s in self.profile.selectors_of(name) if s in reading.failures
+                ]
+                notes += [f"{name} could not be read: {error}" for error in errors[:1]]
+        self._cycles, self._read_until = self._cycles + 1, span[1]
+        return notes
+
+    def _finish(self, notes: list[str], span: Span) -> Observations:
+        if (seen := self._cache.assemble()) is None:
+            self._cycles, self._read_until = 0, 0.0
+            self._cache = WindowCache()
+            raise self.survey.no_servers(span)
+        cautions = [caution.say for caution in self.profile.cautions]
+        notes += [text for text in cautions if (seen.signal(text)[:, -3:] > 0).any()]
+        signals = {name: values for name, values in seen.signals.items() if name not in cautions}
+        seen = replace(seen, signals=signals, notes=tuple(dict.fromkeys(notes)))
+        if self.profile.is_grid:
+            retire_replaced(seen)
+            check_one_cluster(seen, self.survey.targets, self.profile.cluster, self.source.name)
+        return seen
+
+
+def _last_complete(seen: Observations, allow_silence: bool) -> float:
+    """Where to end, so that samples still on their way (remote write, cAdvisor) do not read as missing."""
+    up = seen.signal(Signal.UP)
+    is_late = ((up == 1) & np.isnan(seen.signal(Signal.CPU))).any(axis=0)
+    if allow_silence:
+        is_late |= np.isnan(up).all(axis=0)
+    is_late &= ~(up == 0).any(axis=0)
+    complete = seen.ends[~is_late]
+    is_recent = complete.size and seen.ends[-1] - complete[-1] <= _LONGEST_DELAY
+    return float(complete[-1] if is_recent else seen.ends[-1])

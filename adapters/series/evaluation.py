@@ -1,0 +1,89 @@
+"""Expressions' values by [server, window]. Series are read only when an expression gets as far as them."""
+
+from collections.abc import Callable, Sequence
+from functools import reduce
+from typing import Protocol
+
+import numpy as np
+
+from ...models.observations import Flags, Floats
+from .expressions import Call, Expression, Quantile, Reference
+from .probes import MISSING, Probe
+from .samples import combine, histogram_quantile
+
+
+class Scope(Protocol):
+    @property
+    def present(self) -> Flags:
+        """Where a value is wanted."""
+
+    @property
+    def ends(self) -> Floats: ...
+
+    def probe(self, probe: Probe) -> Floats: ...
+
+    def buckets(self, probe: Probe) -> dict[float, Floats]: ...
+
+    def named(self, name: str) -> Floats: ...
+
+
+def _comparison(compare: np.ufunc) -> Callable[..., Floats]:
+    return lambda left, right: np.where(np.isnan(left + right), np.nan, compare(left, right))
+
+
+_FUNCTIONS: dict[str, Callable[..., Floats]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "==": _comparison(np.equal),
+    "!=": _comparison(np.not_equal),
+    "<": _comparison(np.less),
+    "<=": _comparison(np.less_equal),
+    ">": _comparison(np.greater),
+    ">=": _comparison(np.greater_equal),
+    "floor": np.floor,
+    "nonzero": lambda value: np.where(value > 0, value, np.nan),
+    "total": lambda *values: combine("mean", values),
+    "greatest": lambda *values: reduce(np.fmax, values),
+    "least": lambda *values: reduce(np.fmin, values),
+}
+
+
+def _apply(function: str, values: Sequence[Floats]) -> Floats:
+    with np.errstate(all="ignore"):
+        result = _FUNCTIONS[function](*values)
+    result = np.where(np.isinf(result), np.nan, result)
+    return np.where(np.isinf(values).any(axis=0), MISSING, result)
+
+
+def _where(condition: Flags, expression: Expression, otherwise: Floats, scope: Scope) -> Floats:
+    is_needed = (condition & scope.present).any()
+    return np.where(condition, evaluate(expression, scope), otherwise) if is_needed else otherwise
+
+
+def evaluate(expression: Expression, scope: Scope) -> Floats:
+    """NaN where no series gives a value, and MISSING where one should but does not."""
+    shape = scope.present.shape
+    match expression:
+        case Probe():
+            return scope.probe(expression)
+        case Reference(name):
+            return scope.named(name)
+        case Quantile(share, probe):
+            rates = scope.buckets(probe)
+            return histogram_quantile(share, rates) if rates else np.full(shape, np.nan)
+        case Call("time", _):
+            return np.broadcast_to(scope.ends, shape)
+        case Call("or", (first, second)):
+            known = evaluate(first, scope)
+            return _where(np.isnan(known), second, known, scope)
+        case Call("if", (question, *answers)):
+            test = evaluate(question, scope)
+            result = np.where(np.isinf(test), MISSING, np.nan)
+            for answer, holds in zip(answers, (test != 0, test == 0), strict=False):
+                result = _where(holds & np.isfinite(test), answer, result, scope)
+            return result
+        case Call(function, arguments):
+            return _apply(function, [evaluate(argument, scope) for argument in arguments])
+    return np.full(shape, expression)

@@ -1,0 +1,38 @@
+"""The questions that are put to a source: one function of some series, by window."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from .selectors import Selector
+
+Function = Literal["rate", "mean", "last", "max", "min", "count", "coverage", "buckets"]
+Join = Literal["pod", "host"]
+
+# How a function's results for the several series of one target become one figure.
+ACROSS_SERIES: dict[Function, Literal["sum", "max", "min"]] = {
+    "rate": "sum",
+    "mean": "sum",
+    "last": "max",
+    "max": "max",
+    "min": "min",
+    "count": "sum",
+    "coverage": "max",
+    "buckets": "sum",
+}
+MISSING = float("inf")
+"""A series exists, but its value is unknown. Unlike NaN (there is no such series), `or` does not fill it."""
+
+_JOINS: dict[str, Join] = {"container_": "pod", "kube_pod_": "pod", "node_": "host"}
+
+
+@dataclass(frozen=True)
+class Probe:
+    """`coverage` is the share of a window that has samples; `buckets` is a histogram's rates by `le`."""
+
+    function: Function
+    selector: Selector
+
+
+def join_of(selector: Selector) -> Join | None:
+    """How series that other exporters publish are tied to a server. None for the system's own."""
+    return next((join for prefix, join in _JOINS.items() if selector.name.startswith(prefix)), None)

@@ -1,0 +1,1 @@
+"""Where series come from: a Prometheus server, exporters, or a recording."""

@@ -1,0 +1,78 @@
+"""A cluster's `source:`, or a command's SOURCE and its flags."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from ...models.documents import Document, FilePath
+from ...models.units import Seconds
+from ...models.yaml_text import Parsed
+from ..series.selectors import NAME, Matcher, Selector
+from .http_config import HttpConfig, OneOrMore, Url
+
+DAY = 86400.0
+MAX_WINDOW = 400 * DAY
+MAX_STEPS = 200_000
+MAX_SCRAPE_TARGETS = 1000
+
+
+class SourceConfig(Document):
+    prometheus: Url | None = Field(None, repr=False, description="A Prometheus-compatible server")
+    scrape: Annotated[tuple[Url, ...], OneOrMore] = Field(
+        (), max_length=MAX_SCRAPE_TARGETS, repr=False, description="Exporters to scrape, with no Prometheus"
+    )
+    recording: FilePath | None = Field(None, description="OpenMetrics text with timestamps")
+    selector: str = Field("", description="Which series are this cluster's")
+    window: Annotated[Seconds, Field(ge=1, le=MAX_WINDOW)] = Field(7 * DAY, description="History to read")
+    step: Annotated[Seconds, Field(ge=0.1)] | None = Field(
+        None, description="One length for every window; by default it grows with age"
+    )
+    scrape_interval: Annotated[Seconds, Field(ge=0.1, le=3600)] = Field(15.0, description="For `scrape`")
+    timeout: Annotated[Seconds, Field(ge=0.01, le=3600)] = Field(60.0, description="For each request")
+    http_config: HttpConfig = HttpConfig()
+
+    @field_validator("selector", mode="before")
+    @classmethod
+    def _check_selector(cls, given: Any) -> str:
+        if isinstance(given, dict):  # YAML reads {job="x"} without quotes as a key, and {job: x} as a pair
+            given = ",".join(k if v is None else str(Matcher(k, "=", str(v))) for k, v in given.items())
+        selector = Selector.parse(str(given or ""))
+        if NAME in selector.labels:
+            raise ValueError('expected only labels, such as {job="redis"}, and no metric name')
+        return str(selector) if selector.matchers else ""
+
+    @field_validator("http_config", mode="before")
+    @classmethod
+    def _empty_is_default(cls, given: Any) -> Any:
+        return {} if given is None else given
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if sum(map(bool, (self.prometheus, self.scrape, self.recording))) != 1:
+            raise ValueError("give exactly one of prometheus, scrape and recording")
+        if self.step and self.window / self.step > MAX_STEPS:
+            raise ValueError(f"the window holds more than the limit of {MAX_STEPS:,} steps")
+        return self
+
+    @classmethod
+    def from_argument(
+        cls,
+        text: str,
+        selector: str | None = None,
+        window: str | None = None,
+        http_config: Path | None = None,
+    ) -> Self:
+        """A URL that ends in /metrics is an exporter, any other a Prometheus; the rest are files."""
+        if re.fullmatch(r"[\w.-]+:\d+(/.*)?", text) and not Path(text).exists():
+            text = f"http://{text}"
+        is_exporter = re.search(r"/metrics/?(\?|$)", text)
+        kind = "recording" if "://" not in text else "scrape" if is_exporter else "prometheus"
+        given = {
+            kind: text,
+            "selector": selector,
+            "window": window,
+            "http_config": http_config and HttpConfig.read(http_config),
+        }
+        return cls.from_parsed(Parsed({k: v for k, v in given.items() if v is not None}, "the source"))

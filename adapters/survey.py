@@ -1,0 +1,116 @@
+"""A first look at a source: the system, the metrics that it has, and how often they are scraped."""
+
+from collections.abc import Sequence
+
+from ..models.display import show_duration
+from ..models.errors import GridcastError, InputError, NotEnoughEvidence
+from .history import Span
+from .series.probes import join_of
+from .series.samples import Series, scrape_interval
+from .series.selectors import NAME, Matcher, Selector
+from .sources.base import Source
+from .sources.recording import Snapshot
+from .systems.catalog import PLATFORM_SERIES, detect
+from .systems.profile import Profile
+from .targets import Targets
+
+UP = Selector.of("up")
+_RECENT_SPANS = (120.0, 1800.0, 6 * 3600.0)
+
+
+def ignore_warning(warning: str) -> None:
+    """For queries that only need some series, not all."""
+
+
+class Survey:
+    def __init__(self, source: Source, selector: Selector, profiles: Sequence[Profile], span: Span) -> None:
+        """With several profiles, the one whose series the source has is taken."""
+        self.source = source
+        self._own_names = source.names(selector, *span)
+        self.profile = profiles[0] if len(profiles) == 1 else self._detect(profiles, selector)
+        self.targets = Targets(self.profile, selector)
+        self.interval = 0.0
+        self._joined_names: frozenset[str] = frozenset()
+
+    def _detect(self, profiles: Sequence[Profile], selector: Selector) -> Profile:
+        found = [profile.name for profile in detect(profiles, self._own_names)]
+        if len(found) > 1:
+            raise InputError(
+                f"{self.source.name} has series of {' and '.join(found)}: choose with --system or --selector "
+                "(`system` or `selector` in a configuration)"
+            )
+        if not found:
+            known = ", ".join(profile.name for profile in profiles if profile.detect)
+            raise self._lack(f"series of a known system ({known})", selector)
+        return next(profile for profile in profiles if profile.name == found[0])
+
+    def _lack(self, what: str, selector: Selector) -> GridcastError:
+        """A live source may get them yet; a file never will."""
+        matching = f" that match {selector}" if selector.matchers else ""
+        error = NotEnoughEvidence if self.source.is_live else InputError
+        return error(f"{self.source.name} has no {what}{matching}")
+
+    def no_servers(self, span: Span) -> GridcastError:
+        if self.anchors() and self.source.last_seen(self.anchors(), *span):
+            return NotEnoughEvidence(
+                f"{self.source.name} has too little history: it is scraped every "
+                f"{show_duration(self.interval)}, and a model needs at least {show_duration(12 * self.interval)}"
+                if self.interval
+                else f"{self.source.name} has only one scrape so far, and rates need several"
+            )
+        if self.anchors():
+            return NotEnoughEvidence(f"{self.source.name} has no {self.profile.name} samples in that time")
+        return self._lack(
+            f"{self.profile.name} series, such as {self.profile.anchors[0]},", self.targets.selector
+        )
+
+    def expand(self, selector: Selector) -> list[Selector]:
+        """One selector for each metric that the source has."""
+        return selector.among(self._joined_names if join_of(selector) else self._own_names)
+
+    def anchors(self) -> list[Selector]:
+        return [one & self.targets.selector for anchor in self.profile.anchors for one in self.expand(anchor)]
+
+    def add_names(self, span: Span) -> None:
+        """Some series appear only once they are first used."""
+        self._own_names |= self.source.names(self.targets.selector, *span)
+
+    def look(self, span: Span) -> None:
+        """Learn the scrape interval, the labels that targets have, and what other exporters offer."""
+        joined = {one.name for one in self.profile.selectors if join_of(one)}
+        if joined:
+            wanted = Selector((Matcher.any_of(NAME, [*joined, *PLATFORM_SERIES]),))
+            self._joined_names |= self.source.names(
+                wanted, max(span[0], span[1] - _RECENT_SPANS[-1]), span[1]
+            )
+        if isinstance(self.source, Snapshot):
+            return
+        recent = self._recent_samples(span)
+        interval = self.source.poll_interval or scrape_interval(recent)
+        if interval and not interval / 1.5 < self.interval < interval * 1.5:
+            self.interval = interval
+        if recent:
+            self._learn_labels(recent)
+
+    def _recent_samples(self, span: Span) -> list[Series]:
+        anchors, (start, end) = self.anchors(), span
+        found: list[Series] = []
+        for length in _RECENT_SPANS:
+            since = max(start, end - length)
+            found = [one for a in anchors for one in self.source.samples(a, since, end, ignore_warning)]
+            if found and (since == start or max(one.times.size for one in found) > 4):
+                break
+            if not found and length == _RECENT_SPANS[0]:
+                if (last := self.source.last_seen(anchors, start, end)) is None:
+                    break
+                end = last
+        return found
+
+    def _learn_labels(self, recent: Sequence[Series]) -> None:
+        """The labels of `up` are those that Prometheus adds, whatever the replica's label is called."""
+        end = max(float(one.times[-1]) for one in recent)
+        instances = Matcher.any_of("instance", [one.labels.get("instance", "") for one in recent[:200]])
+        for selector in self.expand(UP):
+            selector &= self.targets.selector & Selector((instances,))
+            for one in self.source.samples(selector, end - 2 * self.interval - 1, end, ignore_warning):
+                self.targets.labels |= one.labels.keys() - {NAME}

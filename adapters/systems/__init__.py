@@ -1,0 +1,1 @@
+"""What each system exports, as one declarative profile a system."""

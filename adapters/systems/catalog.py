@@ -1,0 +1,102 @@
+"""Finding a profile: by name, in a user's file, or from the metrics that a source has."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
+
+from ...models.documents import plain_name
+from ...models.errors import InputError, did_you_mean
+from ...models.observations import Signal
+from ...models.settings import merge
+from ...models.yaml_text import Parsed, read_yaml
+from .profile import Profile
+
+_FILES = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.yaml"))}
+_ALIASES = {"valkey": "redis", "scylla": "scylladb", "gemfire": "geode"}
+_NOT_INHERITED = ("name", "proven", "extends")
+PLATFORM_SERIES = ("up", "kube_pod_info")
+"""Read for every system: whether a scrape worked, and which pod has an address."""
+
+
+def _built_in_name(name: object) -> str | None:
+    plain = _ALIASES.get(plain_name(name), plain_name(name))
+    return next((known for known in _FILES if plain_name(known) == plain), None)
+
+
+def _with_inherited(parsed: Parsed) -> Any:
+    if not isinstance(parsed.data, dict):
+        return parsed.data
+    own = {plain_name(key): value for key, value in parsed.data.items()}
+    if len(own) < len(parsed.data):
+        return parsed.data  # validation names the repeated key
+    if isinstance(own.get("signals"), dict) and _kind(own) == "grid":
+        grid_signals = {signal.value for signal in Signal}
+        spelt = (
+            (plain_name(k) if plain_name(k) in grid_signals else k, v) for k, v in own["signals"].items()
+        )
+        own["signals"] = dict(spelt)
+    if (parent := own.get("extends")) is None:
+        return own
+    if (name := _built_in_name(parent)) is None:
+        place = parsed.place(("extends",))
+        raise InputError(f"{place}: extends: unknown system {parent!r}{did_you_mean(parent, _FILES)}")
+    inherited = _with_inherited(read_yaml(_FILES[name]))
+    return merge({key: value for key, value in inherited.items() if key not in _NOT_INHERITED}, own)
+
+
+def _kind(data: dict[str, Any]) -> object:
+    return data["model"].get("kind", "grid") if isinstance(data.get("model"), dict) else "grid"
+
+
+def profile_from_parsed(parsed: Parsed) -> Profile:
+    """Raises InputError."""
+    data = _with_inherited(parsed)
+    if isinstance(data, dict):
+        data = merge({"name": Path(parsed.origin).stem, "model": {"kind": "grid"}}, data)
+    profile = Profile.from_parsed(replace(parsed, data=data))
+    known = [signal.value for signal in Signal]
+    for name in profile.signals if profile.is_grid else ():
+        if name not in known:
+            place = parsed.place(("signals", name))
+            raise InputError(f"{place}: signals: a grid has no signal '{name}'{did_you_mean(name, known)}")
+    return profile
+
+
+@cache
+def _built_in(name: str) -> Profile:
+    return profile_from_parsed(read_yaml(_FILES[name]))
+
+
+def built_in_profiles() -> list[Profile]:
+    return [_built_in(name) for name in _FILES]
+
+
+def load_profile(system: str) -> Profile:
+    """By a built-in name, or from a file. Raises InputError."""
+    if name := _built_in_name(system):
+        return _built_in(name)
+    if not Path(system).suffix and "/" not in system:
+        raise InputError(f"unknown system {system[:60]!r}{did_you_mean(system, [*_FILES, *_ALIASES])}")
+    return profile_from_parsed(read_yaml(Path(system)))
+
+
+def check_system(system: str, folder: Path = Path()) -> str:
+    """`system` as `Feed` takes it, with a file's path made absolute. Offline. Raises InputError."""
+    is_file = not _built_in_name(system) and (Path(system).suffix or "/" in system)
+    resolved = str((folder / system).absolute()) if is_file else system
+    load_profile(resolved)
+    return resolved
+
+
+def detect(profiles: Iterable[Profile], names: frozenset[str]) -> list[Profile]:
+    return [one for one in profiles if one.detect and any(anchor.among(names) for anchor in one.anchors)]
+
+
+def name_filter(profiles: Sequence[Profile]) -> Callable[[str], bool]:
+    """Whether any of these profiles may read a metric."""
+    selectors = [selector for profile in profiles for selector in profile.selectors]
+    exact = {selector.name for selector in selectors} | set(PLATFORM_SERIES)
+    patterns = [selector for selector in selectors if not selector.name]
+    return lru_cache(20_000)(lambda name: name in exact or any(one.accepts_name(name) for one in patterns))

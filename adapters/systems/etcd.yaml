@@ -1,0 +1,60 @@
+extends: generic
+title: etcd
+proven: live
+detect: etcd_server_has_leader
+model:
+  protocol: leader
+  sizes: {odd: true, max_servers: 7}
+words:
+  kv: grpc_service="etcdserverpb.KV"
+  # Kubernetes writes only through Txn.
+  write: grpc_method=~"Put|DeleteRange|Txn"
+signals:
+  leader: last(etcd_server_is_leader)
+  # Peers that are down keep their series, with 0.
+  members: count(etcd_network_active_peers) + 1
+  degraded: greatest(min(etcd_server_has_leader) == 0, min(etcd_network_active_peers) == 0)
+  rebalancing: greatest(max(etcd_server_snapshot_apply_in_progress_total), max(etcd_server_is_learner)) > 0
+  reads:
+    - rate(grpc_server_handled_total{${kv},grpc_method="Range"})
+    - rate(grpc_server_handling_seconds_count{${kv},grpc_method="Range"})
+  writes:
+    - rate(grpc_server_handled_total{${kv},${write}})
+    - rate(grpc_server_handling_seconds_count{${kv},${write}})
+  replica_writes: if($applied + $writes >= 0, greatest($applied - $writes, 0))
+  in_flight: etcd_server_proposals_pending
+  read_latency: >-
+    rate(grpc_server_handling_seconds_sum{${kv},grpc_method="Range"})
+    / rate(grpc_server_handling_seconds_count{${kv},grpc_method="Range"})
+  write_latency: >-
+    rate(grpc_server_handling_seconds_sum{${kv},${write}}) / rate(grpc_server_handling_seconds_count{${kv},${write}})
+  latency_p99: quantile(0.99, grpc_server_handling_seconds_bucket{${kv},grpc_method=~"Range|Put|DeleteRange|Txn"})
+  round_trip: >-
+    rate(etcd_network_peer_round_trip_time_seconds_sum) / rate(etcd_network_peer_round_trip_time_seconds_count)
+  cores: $container_cores or last(go_sched_gomaxprocs_threads) or $platform_cores
+  data: etcd_mvcc_db_total_size_in_use_in_bytes
+  keys: etcd_debugging_mvcc_keys_total
+helpers:
+  applied: total(rate(etcd_mvcc_put_total), rate(etcd_mvcc_delete_total))
+enable:
+  reads: Keep grpc_server_handled_total.
+  writes: Keep grpc_server_handled_total.
+  read_latency: Start etcd with --metrics=extensive.
+  write_latency: Start etcd with --metrics=extensive.
+  latency_p99: Start etcd with --metrics=extensive.
+  copies: null
+advice:
+  - when: servers
+    going: up
+    say: >-
+      Grow to {servers} members, one at a time: `etcdctl member add --learner`, then `etcdctl member promote`.
+      Every member stores every write, so this adds safety and read capacity, never write throughput.
+  - when: servers
+    going: down
+    say: >-
+      Shrink to {servers} members, one at a time: `etcdctl member remove`, and stop the member only afterwards.
+  - when: admission_limit
+    say: >-
+      etcd limits streams for each connection (`--max-concurrent-streams`, which needs a restart), so cap the
+      clients at {admission_limit} requests at once for each member.
+  - {when: admission_limit, going: "off", say: Lift the cap on the clients' concurrent requests.}

@@ -1,0 +1,178 @@
+"""A profile: which series give a system's signals, how it works, and its own words for each knob."""
+
+import re
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, ValidationInfo, field_validator, model_validator
+
+from ...models.documents import Document
+from ...models.errors import did_you_mean
+from ..series.expressions import Expression, Reference, depth, leaves, parse_expression, parse_series
+from ..series.probes import Probe, join_of
+from ..series.selectors import MAX_SELECTOR_LENGTH, Selector
+from ..sources.http_config import OneOrMore
+
+MAX_SIGNALS = 500
+_MAX_NESTING = 150  # through references too
+_PLACEHOLDER = re.compile(r"\{([\w.]+)\}")
+
+Alternatives = Annotated[tuple[str, ...], OneOrMore]
+"""Expressions, of which the first that has a value counts."""
+
+
+class Advice(Document):
+    when: str = Field(description="The `--set` path that changes; for grids, also `shards`")
+    going: Literal["up", "down", "off", "either"] = "either"
+    say: str
+
+
+class Caution(Document):
+    when: str = Field(description="An expression that is above 0 on some server")
+    say: str
+
+
+def _expand(text: str, words: Mapping[str, str]) -> str:
+    def word(match: re.Match[str]) -> str:
+        if match[1] not in words:
+            raise ValueError(f"unknown word ${{{match[1][:40]}}}{did_you_mean(match[1], words)}")
+        return "".join(words[match[1]].split())
+
+    if text.count("${") > 50 or len(text := re.sub(r"\$\{(\w+)\}", word, text)) > MAX_SELECTOR_LENGTH:
+        raise ValueError(f"longer than the limit of {MAX_SELECTOR_LENGTH:,} characters or 50 words")
+    return text
+
+
+def _compile(name: str, alternatives: tuple[str, ...], words: Mapping[str, str]) -> Expression:
+    try:
+        texts = [_expand(text, words) for text in alternatives]
+        for text in texts:
+            parse_expression(text)
+        return parse_expression(" or ".join(f"({text})" for text in texts))
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
+class Profile(Document):
+    version: Literal[1] = 1
+    name: str = Field(min_length=1, max_length=100)
+    extends: str | None = Field(None, description="A built-in profile, of which this changes some keys")
+    title: str = ""
+    proven: Literal["live", "scrape", "documentation"] | None = Field(
+        None, description="What the names were checked against"
+    )
+    words: dict[str, str] = Field(default_factory=dict, description="Text for ${name}, without its spaces")
+    detect: Alternatives = Field((), description="Series that only this system's servers export")
+    server: Alternatives = Field((), description="Labels that name a server, before `instance`")
+    cluster: Alternatives = Field((), description="Labels that tell two clusters apart")
+    model: dict[str, Any] = Field(default_factory=lambda: {"kind": "grid"})
+    helpers: dict[str, Alternatives] = Field(default_factory=dict, max_length=MAX_SIGNALS)
+    signals: dict[str, Alternatives] = Field(min_length=1, max_length=MAX_SIGNALS)
+    enable: dict[str, str] = Field(
+        default_factory=dict, description="By signal: the setting that turns it on"
+    )
+    cautions: tuple[Caution, ...] = Field((), max_length=50)
+    advice: tuple[Advice, ...] = ()
+
+    @field_validator("signals", "helpers", "enable", mode="before")
+    @classmethod
+    def _drop_removed(cls, given: Any) -> Any:
+        """A profile removes an entry that it inherits by leaving it empty."""
+        return {k: v for k, v in given.items() if v is not None} if isinstance(given, dict) else given
+
+    @field_validator("signals", "helpers")
+    @classmethod
+    def _check_syntax(cls, given: dict[str, tuple[str, ...]], info: ValidationInfo) -> Any:
+        for name, alternatives in given.items():
+            _compile(name, alternatives, info.data.get("words", {}))
+        return given
+
+    @model_validator(mode="after")
+    def _check_references(self) -> Self:
+        if shared := self.helpers.keys() & self.signals.keys():
+            raise ValueError(f"'{min(shared)}' is both a helper and a signal")
+        nesting: dict[str, int] = {}
+
+        def measure(name: str, path: tuple[str, ...]) -> int:
+            if name not in self.expressions:
+                raise ValueError(f"{path[-1]}: unknown ${name[:40]}{did_you_mean(name, self.expressions)}")
+            if name in path:
+                raise ValueError(f"{name}: refers to itself")
+            if name not in nesting and len(path) < _MAX_NESTING:
+                used = [leaf.name for leaf in leaves(self.expressions[name]) if isinstance(leaf, Reference)]
+                below = max((measure(other, (*path, name)) for other in used), default=0)
+                nesting[name] = depth(self.expressions[name]) + below
+            return nesting.get(name, _MAX_NESTING)
+
+        for name in self.expressions:
+            if measure(name, ()) > _MAX_NESTING:
+                raise ValueError(f"{name}: nested deeper than the limit of {_MAX_NESTING}")
+        if not self.anchors:
+            raise ValueError("no signal uses a series of the system's own, so `detect` must name one")
+        return self
+
+    @property
+    def is_grid(self) -> bool:
+        return bool(self.model.get("kind") == "grid")
+
+    @cached_property
+    def expressions(self) -> dict[str, Expression]:
+        """Helpers and signals by name, and cautions by their text."""
+        texts = self.helpers | self.signals | {caution.say: (caution.when,) for caution in self.cautions}
+        return {name: _compile(name, alternatives, self.words) for name, alternatives in texts.items()}
+
+    def selectors_of(self, *names: str) -> list[Selector]:
+        """The series that these expressions may read."""
+        found: dict[Selector, None] = {}
+        seen = set(names)
+
+        def visit(name: str) -> None:
+            for leaf in leaves(self.expressions[name]):
+                if isinstance(leaf, Probe):
+                    found[leaf.selector] = None
+                elif leaf.name not in seen:
+                    seen.add(leaf.name)
+                    visit(leaf.name)
+
+        for name in names:
+            visit(name)
+        return list(found)
+
+    @cached_property
+    def anchors(self) -> list[Selector]:
+        """A target that has any of these series is a server."""
+        if self.detect:
+            return [parse_series(_expand(text, self.words).strip()) for text in self.detect]
+        return [selector for selector in self.selectors_of(*self.signals) if not join_of(selector)]
+
+    @cached_property
+    def selectors(self) -> list[Selector]:
+        used = self.selectors_of(*self.signals, *(caution.say for caution in self.cautions))
+        return list(dict.fromkeys([*self.anchors, *used]))
+
+    def native_advice(self, current: Mapping[str, Any], recommended: Mapping[str, Any]) -> list[str]:
+        """The change from one configuration to the other, in the system's own settings."""
+        old, new = _with_derived(current), _with_derived({**current, **recommended})
+        values = new | {f"old_{path}": value for path, value in old.items()}
+        return [
+            _PLACEHOLDER.sub(lambda match: str(values.get(match[1], match[0])), advice.say)
+            for advice in self.advice
+            if advice.going in _directions(old.get(advice.when), new.get(advice.when))
+        ]
+
+
+def _with_derived(configuration: Mapping[str, Any]) -> dict[str, Any]:
+    servers, copies = configuration.get("servers"), configuration.get("replication")
+    derived = {"shards": servers // copies, "backups": copies - 1} if servers and copies else {}
+    return derived | dict(configuration)
+
+
+def _directions(old: Any, new: Any) -> tuple[str, ...]:
+    """No limit, which is None, is above any limit."""
+    if old == new:
+        return ()
+    if new is None:
+        return ("off",)
+    is_number = isinstance(old, int | float) and isinstance(new, int | float)
+    return ("either", "up" if is_number and new > old else "down")

@@ -1,0 +1,107 @@
+extends: generic
+title: Redis Cluster or Valkey, through redis_exporter
+proven: live
+detect:
+  - redis_up
+  - redis_cpu_user_seconds_total
+model:
+  protocol: primary-backup
+  placement: shards
+  routing: owner
+  synchronous: false
+  sizes: {min_servers: 3, min_shards: 3, max_servers: 1000}
+words:
+  writes: >-
+    set|setex|psetex|setnx|mset|msetnx|getset|getdel|getex|append|setrange|setbit|bitfield|bitop|incr.*|decr.*|
+    del|unlink|p?expire(at)?|persist|rename(nx)?|copy|move|restore|sort|
+    h(m?set|setnx|setex|del|getdel|getex|incrby.*|p?expire(at)?|persist)|
+    [lr]pushx?|b?[lr]pop|b?lmpop|b?lmove|b?rpoplpush|linsert|lset|lrem|ltrim|
+    sadd|srem|spop|smove|zadd|zincrby|zrem.*|b?zpop(min|max)|b?zmpop|[sz].*store|geoadd|geosearchstore|
+    pfadd|pfmerge|x(add|del|trim|ack|claim|autoclaim|readgroup|setid|group.*)|
+    json[.](m?set|del|forget|merge|clear|toggle|num.*|strappend|arr(append|insert|pop|trim))|
+    (bf|cf|ts|topk|cms|tdigest)[.](m?add.*|insert.*|del|incrby|decrby)
+  # Monitoring, replication and connections; and scripts and transactions, whose commands are counted anyway.
+  overhead: >-
+    (acl|client|cluster|command|config|debug|function|latency|memory|module|pubsub|script|sentinel|slowlog|
+    commandlog)([|].*)?|info|ping|echo|quit|auth|hello|select|reset|time|role|dbsize|lastsave|monitor|
+    replconf|p?sync|replicaof|slaveof|failover|readonly|readwrite|asking|wait(aof)?|migrate|restore-asking|
+    save|bgsave|bgrewriteaof|flush(all|db)|swapdb|shutdown|[ps]?(un)?subscribe|
+    multi|exec|discard|(un)?watch|eval.*|fcall.*
+helpers:
+  # Whatever is neither a write nor overhead is a read, so that a module's commands are never lost.
+  read_calls: rate(redis_commands_total{cmd!~"${writes}|${overhead}"})
+  write_calls: rate(redis_commands_total{cmd=~"${writes}"})
+  # A command that was never used has no series. That is zero only if other commands have theirs.
+  no_calls: 0 * ($write_calls or $read_calls or rate(redis_commands_total{cmd="info"}))
+  primary: count(redis_instance_info{role="master"})
+  replica: count(redis_instance_info{role=~"slave|replica"})
+  followers: last(redis_connected_slaves)
+  link: min(redis_master_link_up)
+  io_threads: last(redis_config_io_threads) or 1
+  copies_meant: floor($members / $shards)
+signals:
+  up: redis_up
+  uptime: last(redis_uptime_in_seconds)
+  leader:
+    # After a failover both roles' series may linger; then what the server does decides.
+    - if($primary * $replica, greatest($followers > 0, $read_calls > 0, $link == 0, 0))
+    - $primary > 0
+    - $replica == 0
+    - 0 * $link
+    - $followers >= 0
+  members: nonzero(last(redis_cluster_known_nodes))
+  shards: nonzero(last(redis_cluster_size))
+  copies: $copies_meant or if($leader, $followers + 1)
+  degraded: >-
+    greatest(
+      max({__name__=~"redis_cluster_slots_p?fail"}) > 0,
+      min(redis_cluster_state) == 0,
+      if($leader, $followers + 1 < $copies_meant, $link == 0))
+  rebalancing: >-
+    greatest(
+      max({__name__=~"redis_(loading_dump_file|master_sync_in_progress)"}) > 0,
+      rate(redis_commands_total{cmd=~"migrate|restore-asking|cluster.setslot"}) > 0)
+  reads: $read_calls or $no_calls
+  writes: ($write_calls or $no_calls) * ($leader or 1)
+  replica_writes: ($write_calls or $no_calls) * (1 - $leader)
+  # Commands run on one thread. process_cpu_seconds_total is the exporter's own.
+  cpu:
+    - if($io_threads > 1, rate({__name__=~"redis_cpu_(user|sys)_main_thread_seconds_total"}))
+    - rate(redis_cpu_user_seconds_total) + rate(redis_cpu_sys_seconds_total)
+    - $platform_cpu
+  cores: least(1, $container_cores)
+  memory: redis_memory_used_bytes
+  memory_limit: nonzero(last(redis_memory_max_bytes)) or $container_memory_limit
+  memory_base: redis_memory_used_startup_bytes
+  memory_replication: total(redis_repl_backlog_history_bytes, redis_mem_clients_slaves)
+  keys: redis_db_keys
+enable:
+  reads: Keep redis_commands_total, and let the exporter's user run INFO (ACL +info).
+  writes: Keep redis_commands_total, and let the exporter's user run INFO (ACL +info).
+  members: Set `cluster-enabled yes`, and let the exporter's user run CLUSTER INFO (ACL +cluster|info).
+  memory: Keep redis_memory_used_bytes.
+  memory_limit: Set `maxmemory`, or pass --set memory.limit=SIZE.
+cautions:
+  - when: last(redis_cluster_enabled) == 0
+    say: this Redis is not in cluster mode, and advice assumes Redis Cluster, which needs 3 shards or more
+advice:
+  - when: shards
+    going: up
+    say: >-
+      Grow from {old_shards} shards to {shards}: add each primary with `redis-cli --cluster add-node`, then run
+      `redis-cli --cluster rebalance --cluster-use-empty-masters`. No restart is needed.
+  - when: shards
+    going: down
+    say: >-
+      Shrink from {old_shards} shards to {shards}: empty each primary that is to go with
+      `redis-cli --cluster rebalance --cluster-weight ID=0`, and only then remove it and its replicas with
+      `redis-cli --cluster del-node`. No restart is needed.
+  - when: replication
+    say: >-
+      Change the replicas of each primary from {old_backups} to {backups} (`--cluster-replicas {backups}`), with
+      `redis-cli --cluster add-node --cluster-slave` or `del-node`. A new replica copies its whole shard.
+  - when: admission_limit
+    say: >-
+      Redis limits connections, not requests: cap the clients' pools at {admission_limit} for each server in all.
+      `CONFIG SET maxclients` enforces it with no restart, but counts replicas and the exporter too.
+  - {when: admission_limit, going: "off", say: Lift the cap on the clients' connection pools.}

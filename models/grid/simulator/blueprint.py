@@ -1,0 +1,159 @@
+"""A model in the form that the compiled code reads. Its replications share it."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from ...simulation.compiling import Array
+from ..keys import Floats
+from ..model import GridModel
+from ..trace import Trace
+from .compiled.state import (
+    BAND,
+    CLASS,
+    IN_WRITE_SET,
+    OPERATION,
+    SERVER,
+    TRACED,
+    WRITES,
+    Costs,
+    Delay,
+    Reserve,
+    Setup,
+    Source,
+)
+from .demand import Demand
+
+
+@dataclass(frozen=True, eq=False)
+class Blueprint:
+    setup: Setup
+    costs: Costs
+    source: Source
+    owners: Array
+    owner_counts: Array
+    live: Array
+    servers: Array
+    classes: Array
+    class_names: tuple[str, ...]
+    """Classes that share a name are reported as one."""
+    rule: str | None
+    """The concurrency control, unless it is plain locking."""
+    demand: Demand
+    may_overload: bool
+
+    @property
+    def reserve(self) -> Reserve:
+        steps, copies = self.setup.most_steps, self.setup.copies
+        if not self.setup.is_transactional:
+            return Reserve(events=copies + 4, requests=1, parts=0, claims=0, locks=0)
+        parts = min(len(self.servers), steps * self.setup.prepared_copies) + 1
+        return Reserve(steps * copies + parts + 4, 1, parts, steps * self.setup.locked_copies, steps)
+
+
+def _records(record: np.dtype[np.void], **columns: object) -> Array:
+    records = np.zeros(np.size(next(iter(columns.values()))), record)  # type: ignore[arg-type]
+    for name, values in columns.items():
+        records[name] = values
+    return records
+
+
+def _in_write_set(trace: Trace) -> Array:
+    """By operation: its request has already written its key."""
+    request = np.repeat(np.arange(len(trace.classes)), np.diff(trace.starts))
+    order = np.lexsort((trace.keys, request))
+    is_first = np.r_[True, (np.diff(request[order]) != 0) | (np.diff(trace.keys[order]) != 0)]
+    earlier_writes = np.cumsum(trace.is_write[order]) - trace.is_write[order]
+    found = np.empty(len(order), bool)
+    found[order] = earlier_writes > np.maximum.accumulate(earlier_writes * is_first)
+    return found
+
+
+@lru_cache(maxsize=2)
+def _traced_source(trace: Trace) -> Source:
+    gaps = -1.0 if trace.gaps is None else trace.gaps
+    traced = _records(
+        TRACED, first=trace.starts[:-1], steps=np.diff(trace.starts), group=trace.classes, gap=gaps
+    )
+    modes = WRITES * trace.is_write + IN_WRITE_SET * _in_write_set(trace)
+    operations = _records(OPERATION, key=trace.keys, mode=modes)
+    return Source(np.zeros(0), np.zeros(0), np.zeros(0, BAND), traced, operations)
+
+
+def _workload(model: GridModel) -> tuple[Source, Array, tuple[str, ...], int]:
+    """With its classes, their names, and the most steps in a request."""
+    if trace := model.trace():
+        source = _traced_source(trace)
+        return (
+            source,
+            np.zeros(len(trace.class_names), CLASS),
+            trace.class_names,
+            source.traced["steps"].max(),
+        )
+    mix, bands = model.workload.request_classes, model.key_bands()
+    fields = ("operations", "write_share", "read_before_write")
+    classes = _records(CLASS, **{name: [getattr(item, name) for item in mix] for name in fields})
+    source = Source(
+        np.cumsum([item.share for item in mix], dtype=float),
+        np.cumsum(bands.probability),
+        _records(BAND, first=bands.first, count=bands.count, stride=bands.stride),
+        np.zeros(0, TRACED),
+        np.zeros(0, OPERATION),
+    )
+    steps = max(item.operations * (1 + item.read_before_write) for item in mix)
+    return source, classes, tuple(item.name for item in mix), steps
+
+
+def _setup(model: GridModel, most_steps: int, pause: float) -> Setup:
+    """Every value has its exact type, since another would compile another kernel."""
+
+    def delay(mean: float) -> Delay:
+        return Delay(float(mean * (1 - model.network_jitter)), float(mean * model.network_jitter))
+
+    locked_copies = model.copies if model.ownership == "multi-master" else 1
+    return Setup(
+        cores=int(model.core_count),
+        copies=int(model.copies),
+        read_copies=int(model.read_copies),
+        write_copies=int(model.write_copies),
+        prepared_copies=int(model.copies if model.commit == "acknowledged" else locked_copies),
+        locked_copies=int(locked_copies),
+        admission_limit=int(min(model.admission_limit or 0, 2**31 - 1)),
+        clients=int(model.workload.clients or 0),
+        keys=int(model.workload.keys),
+        most_steps=int(most_steps),
+        pause=float(pause),
+        network_delay=delay(model.network_delay),
+        client_delay=delay(model.client_hop),
+        lock_timeout=float(model.lock_timeout),
+        backoff=float(model.backoff),
+        is_transactional=model.protocol == "two-phase-commit",
+        is_acknowledged=model.commit == "acknowledged",
+        is_quorum=model.protocol == "quorum",
+        is_leader=model.protocol == "leader",
+        routes_to_owner=model.routing == "owner",
+        reads_backups=model.protocol == "primary-backup" and model.read_from == "any",
+        rejects=model.admission == "reject" and model.admission_limit is not None,
+    )
+
+
+def blueprint_of(model: GridModel, scale: Floats, demand: Demand) -> Blueprint:
+    source, classes, names, most_steps = _workload(model)
+    setup, table = _setup(model, most_steps, demand.pause), model.table()
+    costs = Costs(*(float(getattr(model.demands, name)) for name in Costs._fields))
+    has_rule = setup.is_transactional and model.concurrency_control != "locking"
+    # Without locks or admission, a grid keeps up whenever each CPU does.
+    is_stable = not setup.is_transactional and not setup.admission_limit and demand.peak_utilization < 1
+    return Blueprint(
+        setup,
+        costs._replace(replicate=0.0) if setup.is_transactional and setup.is_acknowledged else costs,
+        source,
+        *(np.array(part, "i4").ravel() for part in (table.owners, table.owner_counts, table.live)),
+        servers=_records(SERVER, scale=scale),
+        classes=classes,
+        class_names=names,
+        rule=model.concurrency_control if has_rule else None,
+        demand=demand,
+        may_overload=not setup.clients and not is_stable,
+    )

@@ -39,10 +39,8 @@ class Fit:
     def errors(self, function: Callable[[Values], Floats]) -> Floats:
         """By [error, output]: independent shifts of a function's outputs, each of one standard deviation."""
         here, step = function(self.values), 1e-5
-        slopes = [
-            (function(self.values | {name: self.values[name] + step}) - here) / step for name in self.free
-        ]
-        jacobian = np.reshape(slopes, (len(self.free), len(here)))
+        moved = [function(self.values | {name: self.values[name] + step}) for name in self.free]
+        jacobian = (np.reshape(moved, (len(self.free), len(here))) - here) / step
         variances, directions = np.linalg.eigh(jacobian.T @ self.covariance @ jacobian)
         return np.asarray((directions * np.sqrt(np.maximum(variances, 0.0))).T[::-1])
 

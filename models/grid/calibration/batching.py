@@ -36,6 +36,10 @@ class Batching(Document):
         """The factor on all of a server's demands, given its work."""
         return economy(work, self.exponent, self.at, max(self.until, self.at))
 
+    def leverage(self, work: NDArray[np.float64]) -> NDArray[np.float64]:
+        """How the logarithm of `scale` changes with the exponent."""
+        return np.log(economy(work, 2.0, self.at, max(self.until, self.at)))
+
     def work_behind(self, busy: NDArray[np.float64]) -> NDArray[np.float64]:
         """The work that keeps so many cores busy."""
         ends = np.array([_LONE * self.at, max(self.until, self.at)])

@@ -1,0 +1,1 @@
+"""Fitting a grid model to what monitoring saw."""

@@ -1,0 +1,229 @@
+"""Fitting the CPU law: idle + work × economy(work), where work = visits · demands.
+
+Parameters are logarithms, but for the exponent. A demand is e^(level + its own parameter), so the priors say
+how the steps' costs compare, and leave the machine's speed to the data. The residuals are split into the
+cluster's mean, which carries the drift that all servers share, and the contrast between roles, which does not.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...fitting import Drift, Fit, Floats, Prior, Step, Values, find_step, fit_law, outlying_part
+from ..model import GridModel
+from ..parts import DEMANDS
+from ..work import work_of
+from .batching import LEAST_EXPONENT, MOST_EXPONENT, Batching, economy
+from .given import Given, resized
+from .roles import Roles
+
+# For a profile that gives no demands: a message costs a part of what a client's request does.
+_USUAL_COSTS = {
+    **{"get": 1.0, "put": 1.2, "forward": 0.5, "serve": 0.5, "reply": 0.3, "replicate": 0.5},
+    **{"begin": 0.2, "prepare": 1.5, "commit": 1.0, "abort": 1.5},
+}
+_USUAL_GET = 30e-6
+_USUAL_EXPONENT = 0.75
+_USUAL_IDLE_SHARE = 0.15  # of the least CPU that was seen
+_SPREADS = {"level": 2.0, "demand": 0.5, "idle": 1.0, "exponent": 0.15}
+_LEAST_NOISE = 0.003
+_LEAST_CHANGE = 0.1
+_RISE_BELIEVED, _FALL_BELIEVED = 60.0, 300.0  # seconds: a wrong fall in cost would lead to a shrink
+_LEVEL_MEMORY = 86400.0
+_FURTHEST_ECONOMY = 4.0  # times the most work that was seen
+
+
+@dataclass(frozen=True)
+class Change:
+    time: float
+    factor: float
+
+
+@dataclass(frozen=True)
+class CpuFit:
+    settings: dict[str, Any]
+    """By `--set` path."""
+    errors: list[dict[str, float]]
+    """Independent ways in which the fit may be off: see `Calibration.unknowns`."""
+    drift: float
+    """How far the level wanders, as a standard deviation of its logarithm."""
+    misfit: float
+    """The median relative error over the samples."""
+    work: tuple[float, float]
+    """The least and the most that a leading server did."""
+    exponent_spread: float
+    change: Change | None
+
+
+class _Law:
+    def __init__(self, model: GridModel, given: Given, roles: Roles, times: Floats) -> None:
+        self.model, self.given, self.roles, self.times = model, given, roles, times
+        self.steps = _steps_of(model)
+        self.visits = roles.visits[..., [DEMANDS.index(name) for name in self.steps]]
+        self.known = np.isfinite(roles.cpu)
+        self.cpu = np.nan_to_num(roles.cpu)
+        self.weights = roles.counts * self.known / (roles.counts * self.known).sum(axis=0)
+        self.paired = self.known.all(axis=0) & (len(self.cpu) > 1)
+        self.tick = 1e-4 + 0.02 * float(self.cpu[self.known].mean())  # keeps the logarithm of no CPU finite
+        self.at = self._pinned("batching.at") or max(float(np.median(self.cpu.max(axis=0))), 1e-3)
+        # A role is its busiest server and the rest, since the law of their mean is not the mean of their laws.
+        top = 1 / np.maximum(roles.counts, 1)
+        self.parts = np.array([top, 1 - top])
+        self.loads = np.array([roles.peaks, (1 - top * roles.peaks).clip(0) / np.maximum(1 - top, 1e-9)])
+        self.is_old = np.zeros(len(times), bool)
+        self.priors = self._priors()
+
+    def _pinned(self, path: str) -> float | None:
+        return float(self.model.setting(path)) if self.given.holds(path) else None
+
+    def _priors(self) -> dict[str, Prior]:
+        model, priors = self.model, {"level": Prior(0.0, _SPREADS["level"])}
+        for name, usual in _usual_demands(self.given, self.steps).items():
+            priors[name] = Prior(
+                math.log(usual), 0.0 if self.given.holds(f"demands.{name}") else _SPREADS["demand"]
+            )
+        least = float(np.quantile(np.where(self.known, self.cpu, np.inf).min(axis=0), 0.1))
+        idle = min(model.idle_cpu, least) if model.idle_cpu else _USUAL_IDLE_SHARE * least
+        priors["idle"] = Prior(
+            math.log(idle + 1e-6), 0.0 if self.given.holds("idle_cpu") else _SPREADS["idle"]
+        )
+        is_stated = model.batching is not None and "exponent" in model.batching.model_fields_set
+        is_held = self.given.holds("batching.exponent")
+        exponent = (
+            model.batching.exponent if model.batching and is_stated else 1.0 if is_held else _USUAL_EXPONENT
+        )
+        return priors | {"exponent": Prior(exponent, 0.0 if is_held else _SPREADS["exponent"])}
+
+    def demands(self, values: Values) -> Floats:
+        return np.array(
+            [
+                math.exp(min(values[name] + values["level"], 9.0))
+                if self.priors[name].spread
+                else getattr(self.model.demands, name)
+                for name in self.steps
+            ]
+        )
+
+    def idle(self, values: Values) -> float:
+        return math.exp(min(values["idle"], 9.0)) if self.priors["idle"].spread else self.model.idle_cpu
+
+    def work(self, values: Values) -> Floats:
+        """By [busiest or rest, role, sample]."""
+        return np.asarray(self.loads * (self.visits @ self.demands(values)))
+
+    def predict(self, values: Values) -> Floats:
+        work = self.work(values)
+        busy = (self.parts * work * economy(work, values["exponent"], self.at, math.inf)).sum(axis=0)
+        return np.asarray(self.idle(values) + busy * np.exp(self.is_old * values.get("before", 0.0)))
+
+    def misses(self, values: Values) -> list[Floats]:
+        """Logarithms of observed over predicted: the cluster's by sample, and the contrast where there is one."""
+        predicted, observed = self.predict(values) + self.tick, self.cpu + self.tick
+        common = np.log((self.weights * observed).sum(axis=0) / (self.weights * predicted).sum(axis=0))
+        if self.paired.sum() < 2:
+            return [common]
+        each = np.log(observed / predicted)[:, self.paired]
+        return [common, each[0] - each[1]]
+
+    def first_guess(self) -> dict[str, float]:
+        values = {name: prior.mean for name, prior in self.priors.items()}
+        work = float((self.weights * self.work(values)[0]).sum())
+        busy = float((self.weights * (self.cpu - self.idle(values)).clip(0)).sum())
+        return values | {"level": math.log(busy / work) if busy > 0 and work > 0 else 0.0}
+
+
+def _steps_of(model: GridModel) -> list[str]:
+    """The demands that this protocol pays in any configuration."""
+    size = 3 if model.protocol == "leader" else 6
+    work = work_of(resized(model, size, 3))
+    paid = (work.read + work.write + work.request(0.1 if work.is_transactional else 0.0)).sum(axis=1)
+    return [name for name, visits in zip(DEMANDS, paid, strict=True) if visits > 1e-9]
+
+
+def _usual_demands(given: Given, steps: list[str]) -> dict[str, float]:
+    """The profile's, and for the steps that it leaves out, costs in proportion to those."""
+    stated = {name: value for name in steps if (value := getattr(given.model.demands, name))}
+    ratios = [math.log(value / _USUAL_COSTS[name]) for name, value in stated.items()]
+    unit = math.exp(np.mean(ratios)) if ratios else _USUAL_GET
+    return {name: stated.get(name, unit * _USUAL_COSTS[name]) for name in steps}
+
+
+def _solve(law: _Law, drifts: list[Drift], start: Values, rounds: int) -> tuple[Fit, float]:
+    """Each round weighs the samples by the noise that the last one left."""
+    values = start
+    for _ in range(rounds):
+        misses = law.misses(values)
+        outliers = [outlying_part(miss, _LEAST_NOISE) for miss in misses]
+        noises = [
+            drift.noise(miss - out - np.mean(miss - out), _LEAST_NOISE)
+            for drift, miss, out in zip(drifts, misses, outliers, strict=True)
+        ]
+
+        def whitened(values: Values, noises: Any = noises, outliers: Any = outliers) -> Floats:
+            parts = zip(noises, law.misses(values), outliers, strict=True)
+            return np.concatenate([noise.whitening @ (miss - out) for noise, miss, out in parts])
+
+        fit = fit_law(whitened, law.priors, values)
+        values = fit.values
+    return fit, noises[0].drift
+
+
+def _change_in(law: _Law, values: Values) -> Step | None:
+    step = find_step(law.misses(values)[0], _LEAST_CHANGE)
+    lasted = law.times[-1] - law.times[step.index - 1] if step else 0.0
+    return step if step and lasted >= (_RISE_BELIEVED if step.size > 0 else _FALL_BELIEVED) else None
+
+
+def fit_cpu(model: GridModel, given: Given, roles: Roles, times: Floats) -> CpuFit:
+    """`times` are those of the samples."""
+    law = _Law(model, given, roles, times)
+    start = law.first_guess()
+    drifts = [Drift(times), Drift(times[law.paired])] if len(law.misses(start)) > 1 else [Drift(times)]
+    fit, drift = _solve(law, drifts, start, rounds=3)
+    change = None
+    if step := _change_in(law, fit.values):
+        law.is_old[: step.index] = True
+        law.priors["before"] = Prior(0.0, 1.0)
+        fit, drift = _solve(law, drifts, fit.values | {"before": -step.size}, rounds=3)
+        change = Change(float(times[step.index]), math.exp(-fit.values["before"]))
+    return _summarise(law, fit, drift, change)
+
+
+def _levelled(law: _Law, fit: Fit) -> dict[str, float]:
+    """Moved to the recent mean: the fit itself may have put a lasting offset down to drift."""
+    values = fit.values | {"exponent": min(max(fit.values["exponent"], LEAST_EXPONENT), MOST_EXPONENT)}
+    recent = ~law.is_old & (law.times >= law.times[-1] - _LEVEL_MEMORY)
+    misses = law.misses(values)[0][recent]
+    offset = float(np.log(np.mean(np.exp(misses - outlying_part(misses, _LEAST_NOISE)))))
+    return values | {"level": values["level"] + offset / values["exponent"], "idle": values["idle"] + offset}
+
+
+def _summarise(law: _Law, fit: Fit, drift: float, change: Change | None) -> CpuFit:
+    values = _levelled(law, fit)
+    work = law.work(values)[0].max(axis=0)
+    least, most = float(work.min()), float(work.max())
+    # Batching is trusted as far beyond the data as the data itself reaches.
+    low, high = np.quantile(work, [0.1, 0.9])
+    reach = min(high / low, _FURTHEST_ECONOMY) if low > 0 else _FURTHEST_ECONOMY
+    batching = Batching(exponent=values["exponent"], at=law.at, until=max(law.at, most * reach))
+    settings = {f"demands.{name}": 0.0 for name in DEMANDS if getattr(law.model.demands, name)}
+    settings |= {
+        f"demands.{name}": demand for name, demand in zip(law.steps, law.demands(values), strict=True)
+    }
+    settings |= {f"batching.{key}": value for key, value in batching.to_data().items()}
+    settings["idle_cpu"] = min(law.idle(values), 0.99 * law.model.cores)
+
+    def outputs(values: Values) -> Floats:
+        return np.asarray(
+            np.r_[np.log(np.r_[law.demands(values), law.idle(values)] + 1e-30), values["exponent"]]
+        )
+
+    errors = [
+        dict(zip([*law.steps, "idle", "exponent"], row.tolist(), strict=True)) for row in fit.errors(outputs)
+    ]
+    misfit = float(np.median(np.abs(law.misses(values)[0])))
+    return CpuFit(settings, errors, drift, misfit, (least, most), fit.spread("exponent"), change)

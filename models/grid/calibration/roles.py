@@ -1,0 +1,74 @@
+"""The samples by role: what the law says that a primary or a follower did, and what that cost."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ...fitting import Floats
+from ...observations import Flags, Signal
+from ..model import GridModel
+from ..work import Work, work_of
+from .arrays import average, highest, ratio
+from .census import Census
+from .given import resized
+from .samples import Samples
+from .traffic import Traffic
+
+
+@dataclass(frozen=True)
+class Roles:
+    """By [role, sample]. The first role leads; in a grid of equals it is the only one, and all are in it."""
+
+    cpu: Floats
+    """Of a mean server; unknown where the role is empty."""
+    visits: Floats
+    """By [role, sample, demand], a second."""
+    counts: Floats
+    peaks: Floats
+    """The requests of the role's busiest server, over the mean."""
+
+    @classmethod
+    def of(cls, model: GridModel, census: Census, traffic: Traffic, samples: Samples) -> Roles:
+        cpu, operations = census.signal(Signal.CPU)[:, samples.windows], census.operations[:, samples.windows]
+        members = role_members(model, census, samples.windows)
+        peaks = np.ones((len(members), len(samples)))
+        if model.routing == "owner":  # else a server's own requests say little about its work
+            peak = samples.merge(ratio(highest(operations, members[0]), average(operations, members[0])))
+            peaks[0] = np.nan_to_num(peak, nan=1.0)
+        return cls(
+            np.array([samples.merge(average(cpu, among)) for among in members]),
+            _visits(model, census, traffic, samples, len(members)),
+            np.array([samples.merge(among.sum(axis=0).astype(float)) for among in members]),
+            peaks,
+        )
+
+
+def role_members(model: GridModel, census: Census, windows: np.ndarray) -> list[Flags]:
+    """For each role, by [server, window]."""
+    up, leading = census.up[:, windows], census.leading[:, windows]
+    has_roles = (model.has_shards or model.protocol == "leader") and census.has(Signal.LEADER)
+    return [leading, up & ~leading] if has_roles else [up]
+
+
+def _role_weights(work: Work, roles: int) -> Floats:
+    """By [server, role]: the weights of a mean over the role."""
+    leads = work.primary > 0
+    members = np.array([leads, ~leads] if roles > 1 else [np.ones_like(leads)]).T
+    return np.asarray(members / np.maximum(members.sum(axis=0), 1))
+
+
+def _visits(model: GridModel, census: Census, traffic: Traffic, samples: Samples, roles: int) -> Floats:
+    @cache
+    def operation_visits(servers: int, copies: int) -> Floats:
+        work = work_of(resized(model, servers, copies))
+        return np.asarray(np.array([work.read, work.write]) @ _role_weights(work, roles))
+
+    operations = traffic.throughput * traffic.operations
+    writes = np.nan_to_num(samples.mean(operations * traffic.write_share))
+    rates = np.column_stack([np.nan_to_num(samples.mean(operations)) - writes, writes]).clip(0)
+    sizes = np.column_stack([samples.mean(census.servers), samples.mean(census.copies)]).round().astype(int)
+    each = np.array([operation_visits(*size) for size in sizes.tolist()])
+    return np.asarray(np.einsum("sk,skdr->rsd", rates, each))

@@ -1,0 +1,123 @@
+"""How uneven the load is, and whether more servers would spread it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...fitting import Floats
+from ...observations import Signal
+from ..model import GridModel
+from ..parts import Skew
+from ..work import work_of
+from .arrays import average
+from .census import Census
+from .given import resized
+from .roles import role_members
+
+_RECENT_SECONDS, _FEWEST_WINDOWS = 900.0, 3
+_LEAST_EXCESS = 0.005
+_HOT = 0.25  # above the others, for a server to stand out
+_MACHINES_DIFFER = 1.1  # in CPU, with no skew behind it
+_PROBE = 0.1
+
+
+@dataclass(frozen=True)
+class _Period:
+    """The leading servers over some windows of one configuration. Each series is a server's over the mean."""
+
+    model: GridModel
+    requests: Floats
+    entries: Floats
+    cpu: Floats
+    """In cores."""
+    counting_noise: float
+
+    @classmethod
+    def of(cls, model: GridModel, census: Census, windows: np.ndarray) -> _Period:
+        among = role_members(model, census, windows)[0]
+        among = among & (among.mean(axis=1, keepdims=True) >= min(0.5, among.mean(axis=1).max()))
+
+        def each(values: Floats) -> Floats:
+            return average(values[:, windows].T, among.T)[among.any(axis=1)]
+
+        counted = census.operations
+        if model.routing == "any":  # requests then arrive anywhere, and only the owners' side shows the keys
+            counted = np.fmax(census.signal(Signal.REPLICA_READS), 0) + census.signal(Signal.REPLICA_WRITES)
+        requests = each(counted)
+        noise = 1 / np.sqrt(1 + np.nan_to_num(requests).mean() * census.lengths[windows].sum())
+        sized = resized(model, census.servers[windows[-1]], census.copies[windows[-1]])
+        entries, cpu = each(census.signal(Signal.KEYS)), each(census.signal(Signal.CPU))
+        return cls(sized, _relative(requests), _relative(entries), cpu, float(noise))
+
+    def _hot_share(self, peak: float, measure: Floats) -> float:
+        """The share of operations on one key that lifts the busiest leader's `measure` of visits to this peak."""
+
+        def peak_with(hot_key: float) -> float:
+            work = work_of(self.model.model_copy(update={"skew": Skew(hot_key=hot_key)}))
+            each = (measure @ work.request())[work.primary > 0]
+            return float(each[0] / each.mean()) if each.any() else 1.0
+
+        even, slope = peak_with(0.0), (peak_with(_PROBE) - peak_with(0.0)) / _PROBE
+        return min(max((peak - even) / slope, 0.0), 0.99) if slope > 0.05 else 0.0
+
+    def busiest(self) -> tuple[float, Floats]:
+        """The share that one key would need to explain the busiest server, and the series that showed it."""
+        model, count = self.model, len(self.cpu)
+        # The largest of several even counts is above their mean by chance.
+        peak = self.requests.max() - self.counting_noise * np.sqrt(2 * np.log(count))
+        spread = count - 1 if model.routing == "owner" else count / model.copies - 1
+        by_requests = float(np.clip((peak - 1) / spread, 0, 0.99)) if spread > 0 else 0.0
+        if model.batching is None or self.cpu.max() <= _MACHINES_DIFFER * self.cpu.mean():
+            return by_requests, self.requests
+        work = _relative(model.batching.work_behind((self.cpu - model.idle_cpu).clip(0)))
+        if self.cpu.mean() < 2 * model.idle_cpu:
+            return by_requests, self.requests
+        by_cpu = self._hot_share(float(work.max()), np.array(model.demands.in_order()))
+        return (by_cpu, work) if by_cpu > 1.2 * by_requests else (by_requests, self.requests)
+
+
+def _relative(values: Floats) -> Floats:
+    is_known = np.isfinite(values).all() and values.sum() > 0
+    return np.asarray(values / values.mean()) if is_known else np.ones_like(values)
+
+
+def _periods(census: Census, load: Floats) -> list[np.ndarray]:
+    """The last loaded windows of the present size, and of the size before it."""
+    windows, periods = np.flatnonzero(census.sound & (load > 0)), []
+    while windows.size and len(periods) < 2:
+        is_alike = (census.servers[windows] == census.servers[windows[-1]]) & (
+            census.copies[windows] == census.copies[windows[-1]]
+        )
+        alike = windows[is_alike]
+        recent = np.count_nonzero(census.ends[alike] > census.ends[alike[-1]] - _RECENT_SECONDS)
+        periods.append(alike[-max(recent, _FEWEST_WINDOWS) :])
+        windows = windows[~is_alike]
+    return periods
+
+
+def fit_skew(model: GridModel, census: Census, load: Floats) -> dict[str, float]:
+    """A server that stands out alone, with no more entries than the rest, is taken to hold a hot key.
+
+    That is the cautious reading, since no number of servers spreads one key. An earlier size can refute it.
+    """
+    periods = [_Period.of(model, census, windows) for windows in _periods(census, load)]
+    if not periods or model.protocol == "leader" or (count := len(periods[0].cpu)) < 2:
+        return {}
+    now = periods[0]
+    share, series = now.busiest()
+    busiest = int(np.argmax(series))
+    rest = np.delete(series, busiest)
+    lead = series[busiest] - rest.mean()
+    stands_out = lead > _HOT * rest.mean() and series[busiest] - rest.max() > lead / 2
+    hot_key = max(share - max(now.entries[busiest] - 1, 0) / (count - 1), 0.0) if stands_out else 0.0
+    if hot_key and len(periods) > 1 and (before := len(periods[1].cpu)) not in (1, count):
+        # An excess gives a share that falls as 1 / (servers − 1), and a hot key one that stays.
+        earlier = periods[1].busiest()[0]
+        excess = (share - earlier) / (1 / (count - 1) - 1 / (before - 1))
+        if earlier and 0 < excess < 1.2 * share * (count - 1):
+            hot_key = min(hot_key, max(share - excess / (count - 1), 0.0))
+    hot_key *= hot_key * (count - 1) > _HOT / 2
+    excess = (share - hot_key) / (1 - hot_key) * (count - 1)
+    return {"skew.excess": excess if excess > _LEAST_EXCESS else 0.0, "skew.hot_key": hot_key}

@@ -1,0 +1,62 @@
+"""Whether the evidence can support a model, and if not, what is lacking."""
+
+import numpy as np
+
+from ...display import show_count, show_duration, show_number
+from ...errors import NotEnoughEvidence
+from ...fitting import Floats
+from ...observations import Signal
+from .arrays import latest
+from .census import Census
+from .samples import Samples
+
+_FEWEST_SAMPLES = 6  # to tell noise from the law at all
+_SHORTEST = 45.0  # seconds: any less is one state of the machine, whatever the load did
+_VARIED = 1.3  # the high load over the low
+_LONG_ENOUGH_WHEN_FLAT = 1200.0  # seconds
+_BUSY = 0.5  # of a server's cores: so near the limit that one load tells enough
+
+
+def require_samples(census: Census, samples: Samples) -> None:
+    if not census.ends.size or not census.up.any():
+        raise NotEnoughEvidence("no server was seen running")
+    seconds = float(census.lengths[census.sound].sum())
+    if len(samples) >= _FEWEST_SAMPLES and seconds >= _SHORTEST:
+        return
+    step = float(np.median(census.lengths[census.up.any(axis=0)]))
+    needed = max((_FEWEST_SAMPLES + 1) * step, _SHORTEST)
+    lack = (
+        f"there is {show_duration(seconds)} of usable data, in {show_count(census.sound.sum(), 'window')} "
+        f"of {show_duration(step)}, and a model needs at least {show_duration(needed)} of varied load"
+    )
+    raise NotEnoughEvidence("; ".join([lack, *dropped(census)]))
+
+
+def require_variety(census: Census, samples: Samples, load: Floats) -> None:
+    """One light load cannot tell the idle cost from the cost of requests, unless it is simply how things are."""
+    seconds = float(census.lengths[census.sound].sum())
+    if is_varied(census, samples, load) or seconds >= _LONG_ENOUGH_WHEN_FLAT:
+        return
+    cores = latest(census.cores) or 1.0
+    if np.median(samples.mean(census.highest(Signal.CPU))[-_FEWEST_SAMPLES:]) < _BUSY * cores:
+        raise NotEnoughEvidence(
+            f"the load stayed near {show_number(float(np.median(samples.mean(load))))} for all of "
+            f"{show_duration(seconds)}, which cannot tell idle CPU from the cost of requests; a model needs load "
+            f"that varies by {_VARIED - 1:.0%}, or {show_duration(_LONG_ENOUGH_WHEN_FLAT)} of history"
+        )
+
+
+def is_varied(census: Census, samples: Samples, load: Floats) -> bool:
+    """In the load on a server, leaving aside the highest sample and the lowest."""
+    each = np.sort(np.nan_to_num(samples.mean(load / census.servers)))
+    counting_noise = np.sqrt(each[-2] / np.median(census.servers[samples.windows] * samples.lengths))
+    return bool(each[-2] > _VARIED * each[1] + 2 * counting_noise)
+
+
+def dropped(census: Census) -> list[str]:
+    """A clause for each cause that cost the fit some data."""
+    seen = np.cumsum(census.up.any(axis=0)) > 0
+    seconds = {
+        clause: float(census.lengths[windows & seen].sum()) for clause, windows in census.faults.items()
+    }
+    return [f"for {show_duration(lost)}, {clause}" for clause, lost in seconds.items() if lost]

@@ -20,7 +20,9 @@ def main():
     recording.add_argument("--out", type=Path, help="default: tests/recordings/PLAN")
     for phase in ("setup", "measuring"):
         text = f"a wrapper, such as 'flock FILE', to hold during {phase}"
-        recording.add_argument(f"--around-{phase}", type=shlex.split, default=[], metavar="COMMAND", help=text)
+        recording.add_argument(
+            f"--around-{phase}", type=shlex.split, default=[], metavar="COMMAND", help=text
+        )
     arguments = parser.parse_args()
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))  # so that the cluster is stopped
 

@@ -10,7 +10,9 @@ class EtcdCluster:
     def __init__(self, processes, servers):
         self.processes = processes
         self.targets = [f"{HOST}:{free_port()}" for _ in range(servers)]
-        self._peers = {f"etcd-{port}": f"http://{HOST}:{port}" for port in (free_port() for _ in self.targets)}
+        self._peers = {
+            f"etcd-{port}": f"http://{HOST}:{port}" for port in (free_port() for _ in self.targets)
+        }
         for index in range(servers):
             self.start_server(index)
         wait_for("etcd", lambda: all("true" in http_get(f"http://{t}/health") for t in self.targets))

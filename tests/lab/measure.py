@@ -22,7 +22,7 @@ def holding(command):
         if not holder.stdout.readline():
             raise RuntimeError(f"{' '.join(command)} ended without running its argument")
         yield
-        holder.communicate()
+        print(holder.communicate()[0].decode(), end="", flush=True)
 
 
 @contextlib.contextmanager
@@ -38,7 +38,9 @@ def awake(processes):
 def wander(ranges, seconds, step, seed):
     """Settings for each second, easing between shuffled, evenly spaced, uncorrelated levels of two ranges."""
     rng, count = random.Random(seed), seconds // step + 1
-    levels = {name: [lo + (hi - lo) * i / (count - 1) for i in range(count)] for name, (lo, hi) in ranges.items()}
+    levels = {
+        name: [lo + (hi - lo) * i / (count - 1) for i in range(count)] for name, (lo, hi) in ranges.items()
+    }
     while abs(statistics.correlation(*levels.values())) > 0.05:
         for values in levels.values():
             rng.shuffle(values)

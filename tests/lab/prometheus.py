@@ -23,7 +23,11 @@ class Prometheus:
             "scrape_configs": [{"job_name": job, "file_sd_configs": discovery}],
         }
         (processes.folder / f"{name}.yml").write_text(json.dumps(config))
-        flags = [f"--config.file={name}.yml", f"--storage.tsdb.path={name}", f"--web.listen-address={address}"]
+        flags = [
+            f"--config.file={name}.yml",
+            f"--storage.tsdb.path={name}",
+            f"--web.listen-address={address}",
+        ]
         processes.spawn(name, "prometheus", *flags, core=CLIENT_CORE)
         wait_for("the first scrapes", lambda: len(self.query("up")) >= len(targets))
 

@@ -23,6 +23,7 @@ def publish(plan, raw, out):
         "system": system.name,
         "version": system.version(Series(calibration["series"])),
         **plan["setup"],
+        **system.facts(plan["setup"]),
         "calibration": {
             "servers": calibration["servers"],
             "replication": calibration["replication"],

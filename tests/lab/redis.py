@@ -99,7 +99,9 @@ class RedisCluster:
                 server.command(f"CLUSTER MEET {HOST} {other.port} {other.bus_port}")
         replicas = newcomers[len(primaries) :]
         for index, replica in enumerate(replicas):
-            order = f"CLUSTER REPLICATE {primaries[index % len(primaries)].command('CLUSTER MYID').split()[1]}"
+            order = (
+                f"CLUSTER REPLICATE {primaries[index % len(primaries)].command('CLUSTER MYID').split()[1]}"
+            )
             wait_for("a replica to meet its primary", lambda r=replica, o=order: r.command(o).startswith("+"))
         wait_for("replicas to copy", lambda: all("link_status:up" in r.command("INFO") for r in replicas))
         wait_for("the servers to agree", lambda: all(map(self._knows_everyone, self.servers)))

@@ -15,6 +15,11 @@ class System:
     paused = MappingProxyType({"rate": 0})
 
     @staticmethod
+    def facts(setup):
+        """What follows from the setup, and is needed to compare a prediction with the clients' figures."""
+        return {}
+
+    @staticmethod
     def client_figures(seen):
         return {"rate": seen["requests"] / seen["seconds"], "write_share": seen["writes"] / seen["requests"]}
 

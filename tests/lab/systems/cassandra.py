@@ -50,7 +50,9 @@ def node_config(index, servers, storage_port, client_port):
         "cluster_name": "lab",
         "partitioner": "org.apache.cassandra.dht.Murmur3Partitioner",
         "endpoint_snitch": "SimpleSnitch",
-        "seed_provider": [{"class_name": "org.apache.cassandra.locator.SimpleSeedProvider", "parameters": seeds}],
+        "seed_provider": [
+            {"class_name": "org.apache.cassandra.locator.SimpleSeedProvider", "parameters": seeds}
+        ],
         "num_tokens": 1,
         "initial_token": str(2**64 * index // servers - 2**63 + 1),
         "auto_bootstrap": False,
@@ -68,7 +70,7 @@ def node_config(index, servers, storage_port, client_port):
 
 class Cassandra(System):
     name = "cassandra"
-    useless = r"scrape_s"
+    useless = r"scrape_s|jmx_|jvm_(buffer|classes|memory_pool|threads)|.*(rate|stddev|_min|_max)$"
     changes_replication = True
 
     def __init__(self, processes, setup, servers, replication):
@@ -100,6 +102,10 @@ class Cassandra(System):
             raise RuntimeError("could not fill the new table")
 
     @staticmethod
+    def facts(setup):
+        return {"client_delay": setup["network_delay"]}
+
+    @staticmethod
     def version(series):
         return Java("cassandra").version("cassandra-all")
 
@@ -123,9 +129,13 @@ def start_node(processes, java, index, config):
         "logback.configurationFile": java.source / "logback.xml",
     }
     (jamm,) = java.libraries.glob("jamm-*.jar")
-    opens = [f"--add-opens={module}/{p}=ALL-UNNAMED" for module, names in OPENS.items() for p in names.split()]
+    opens = [
+        f"--add-opens={module}/{p}=ALL-UNNAMED" for module, names in OPENS.items() for p in names.split()
+    ]
     flags = [f"-javaagent:{jamm}", java.agent(processes.folder, port, AGENT), *opens]
-    processes.spawn(name, *java.command("1g", properties), *flags, "org.apache.cassandra.service.CassandraDaemon")
+    processes.spawn(
+        name, *java.command("1g", properties), *flags, "org.apache.cassandra.service.CassandraDaemon"
+    )
     return f"{HOST}:{port}"
 
 

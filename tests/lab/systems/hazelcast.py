@@ -41,7 +41,7 @@ def member_config(address, public, members):
 
 class Hazelcast(System):
     name = "hazelcast"
-    useless = r"scrape_s"
+    useless = r"scrape_s|jmx_|java_(?!lang_OperatingSystem)|jvm_(buffer|classes|memory_pool|threads)"
     changes_replication = True
 
     def __init__(self, processes, setup, servers, replication):
@@ -65,6 +65,10 @@ class Hazelcast(System):
 
     def replicate(self, degree):
         self.load.set(replication=degree)
+
+    @staticmethod
+    def facts(setup):
+        return {"client_delay": setup["network_delay"]}
 
     @staticmethod
     def version(series):

@@ -29,7 +29,7 @@ class Members:
 
 class Infinispan(System):
     name = "infinispan"
-    useless = r"scrape_s"
+    useless = r"scrape_s|(vendor_)?jgroups_(?!stats)|jvm_(buffer|classes|threads)|.*(xsite|cross_site)"
     changes_replication = True
     paused = MappingProxyType({"clients": 0, "drain": 1})
 
@@ -46,7 +46,9 @@ class Infinispan(System):
             own = {"index": index, "port": port, "metrics_port": free_port()}
             logging = {"java.util.logging.config.file": java.source / "logging.properties"}
             command = java.command("256m", lab_properties(shared | own) | logging)
-            member = Load(processes, f"node{index}", *command, "Node", java.source / "infinispan.xml", core=None)
+            member = Load(
+                processes, f"node{index}", *command, "Node", java.source / "infinispan.xml", core=None
+            )
             self.load.loads.append(member)
             self.targets.append(f"{HOST}:{own['metrics_port']}")
             if index == 0:
@@ -56,6 +58,10 @@ class Infinispan(System):
     def replicate(self, degree):
         self.load.set(replication=degree)
         self.load.set(preload=1)
+
+    @staticmethod
+    def facts(setup):
+        return {"client_delay": 0}
 
     @staticmethod
     def version(series):

@@ -32,10 +32,17 @@ class Java:
         if _outdated(self.libraries, [pom]):
             for old in self.libraries.glob("*.jar"):
                 old.unlink()
-            goal = ["dependency:copy-dependencies", "-DincludeScope=runtime", f"-DoutputDirectory={self.libraries}"]
+            goal = [
+                "dependency:copy-dependencies",
+                "-DincludeScope=runtime",
+                f"-DoutputDirectory={self.libraries}",
+            ]
             subprocess.run(["mvn", "-B", "-q", "-f", pom, *goal], check=True)
         if code and _outdated(self.classes, code := [*code, SOURCES / "common/Driver.java"]):
-            subprocess.run(["javac", "-nowarn", "-proc:none", "-cp", self.classpath, "-d", self.classes, *code], check=True)
+            subprocess.run(
+                ["javac", "-nowarn", "-proc:none", "-cp", self.classpath, "-d", self.classes, *code],
+                check=True,
+            )
             os.utime(self.classes)
 
     def command(self, heap, properties):

@@ -31,9 +31,13 @@ class Redis(System):
 
     @staticmethod
     def latency(series):
-        names = "|".join(one["metric"]["instance"] for one in series.select("redis_instance_info", role="master"))
+        names = "|".join(
+            one["metric"]["instance"] for one in series.select("redis_instance_info", role="master")
+        )
         primaries = Series(series.select("redis_commands_.*", instance=names, cmd="get|set"))
-        return primaries.rate("redis_commands_duration_seconds_total") / primaries.rate("redis_commands_total")
+        return primaries.rate("redis_commands_duration_seconds_total") / primaries.rate(
+            "redis_commands_total"
+        )
 
 
 class Etcd(System):

@@ -2,26 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ..models.kinds import load_model, model_from_parsed
 from ..models.model import Evidence, Model
-from ..models.settings import Settings, merge
+from ..models.settings import Settings, flatten, merge
 from ..models.yaml_text import Parsed
 
 if TYPE_CHECKING:
     from ..adapters.feed import Feed
-
-
-def _flatten(data: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    settings = {}
-    for key, value in data.items():
-        is_branch = isinstance(value, dict) and value
-        settings |= _flatten(value, f"{prefix}{key}.") if is_branch else {f"{prefix}{key}": value}
-    return settings
 
 
 @dataclass(frozen=True)
@@ -33,7 +24,7 @@ class Assumptions:
     def read(cls, model_file: Path | None, pinned: Settings, origin: str = "--set") -> Assumptions:
         """Raises InputError now, and offline, for a value that no fit could keep."""
         start = load_model(model_file) if model_file else None
-        pinned = _flatten(pinned)
+        pinned = flatten(pinned)
         if pinned:
             roomy_grid = {"kind": "grid", "servers": 720, "replication": 1, "workload": {"rate": 1}}
             (start or model_from_parsed(Parsed(roomy_grid, origin))).with_settings(pinned, origin)

@@ -1,19 +1,29 @@
-"""Telling which of our formats a file is in, and validating it offline."""
+"""Telling which of our formats a file is in, validating it offline, and describing it to editors."""
 
 from collections.abc import Callable, Collection
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
-from ..models.documents import plain_name
+from ..adapters.sources.http_config import HttpConfig
+from ..adapters.systems.catalog import profile_from_parsed
+from ..adapters.systems.profile import Profile
+from ..models.documents import Document, plain_name
 from ..models.errors import InputError
-from ..models.kinds import JMT_SUFFIXES, load_model, model_from_parsed
+from ..models.kinds import JMT_SUFFIXES, load_model, model_class, model_from_parsed
 from ..models.yaml_text import Parsed, read_yaml
 from ..policies.policy import Policy
 from .config import DaemonConfig
+from .plan_file import Plan, PlanFile
 from .subject import Setup
+from .web.access import WebConfig
 
 _FORMATS: dict[str, tuple[Collection[str], Callable[[Parsed], object]]] = {
     "daemon configuration": (DaemonConfig.model_fields, Setup.from_parsed),
+    "plan": (PlanFile.model_fields, Plan.from_parsed),
+    "web configuration": (WebConfig.model_fields, WebConfig.from_parsed),
+    "profile": (Profile.model_fields, profile_from_parsed),
+    "http configuration": (HttpConfig.model_fields, HttpConfig.from_parsed),
     "policy": (Policy.model_fields, Policy.from_parsed),
     "model": (("kind", "servers", "workload", "demands", "nodes", "places", "platform"), model_from_parsed),
 }
@@ -41,3 +51,15 @@ def check_file(path: Path) -> str:
         )
     _FORMATS[name][1](parsed)
     return name
+
+
+def json_schema(name: str) -> dict[str, Any]:
+    documents: dict[str, type[Document]] = {
+        "config": DaemonConfig,
+        "policy": Policy,
+        "plan": PlanFile,
+        "profile": Profile,
+        "web": WebConfig,
+    }
+    schema = (documents.get(name) or model_class(name)).model_json_schema()
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema

@@ -4,6 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..adapters.sources.config import SourceConfig
+from ..adapters.systems.catalog import check_system
+from ..models.errors import InputError
+from ..models.settings import Settings
 from ..models.yaml_text import Parsed, read_yaml
 from ..policies.policy import Policy
 from .assumptions import Assumptions
@@ -37,10 +40,23 @@ class Setup:
 
 
 def _subject(cluster: ClusterConfig, parsed: Parsed, index: int) -> Subject:
-    policy = Policy.read(cluster.policy) if isinstance(cluster.policy, Path) else cluster.policy or Policy()
-    origin = f"{parsed.place(('clusters', index, 'model'))}: model"
-    if isinstance(cluster.model, Path):
-        assumptions = Assumptions.read(cluster.model, {}, origin)
-    else:
-        assumptions = Assumptions.read(None, cluster.model or {}, origin)
-    return Subject(cluster.name, cluster.source, cluster.system, assumptions, policy)
+    assumptions = read_assumptions(cluster.model, parsed.place(("clusters", index, "model")))
+    system = read_system(cluster.system, parsed, ("clusters", index, "system"))
+    return Subject(cluster.name, cluster.source, system, assumptions, read_policy(cluster.policy))
+
+
+def read_policy(policy: Path | Policy | None) -> Policy:
+    return Policy.read(policy) if isinstance(policy, Path) else policy or Policy()
+
+
+def read_assumptions(model: Path | Settings | None, place: str) -> Assumptions:
+    if isinstance(model, Path):
+        return Assumptions.read(model, {})
+    return Assumptions.read(None, model or {}, f"{place}: model")
+
+
+def read_system(system: str | None, parsed: Parsed, location: tuple[object, ...]) -> str | None:
+    try:
+        return system and check_system(system, parsed.folder)
+    except InputError as error:
+        raise InputError(f"{parsed.place(location)}: system: {error}") from None

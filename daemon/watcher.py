@@ -107,5 +107,4 @@ class Watcher:
         """A recording is first played through, so that it has a history of advice and a track record."""
         ends = evidence.observations.ends
         for end in ends[len(ends) // 3 : -1 : max(1, len(ends) // _REHEARSALS)]:
-            so_far = replace(evidence, observations=evidence.observations.until(end))
-            advise(so_far, self.subject.policy, self._ledger, run, "analytic")
+            advise(evidence.until(end), self.subject.policy, self._ledger, run, "analytic")

@@ -1,6 +1,9 @@
 """Quantities as people read them."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
+
+from .prediction import Estimate
 
 _DURATIONS = ((86400.0, "d"), (3600.0, "h"), (60.0, "min"), (1.0, "s"), (1e-3, "ms"), (1e-6, "µs"))
 _SIZES = ((2.0**40, "TiB"), (2.0**30, "GiB"), (2.0**20, "MiB"), (2.0**10, "KiB"), (1.0, "B"))
@@ -66,3 +69,14 @@ def show_metric(metric: str, value: float) -> str:
         case "per_second":
             return f"{show_number(value)}/s"
     return show_number(value)
+
+
+def show_estimate(metric: str, estimate: Estimate) -> str:
+    mean, low, high = (show_metric(metric, value) for value in (estimate.mean, estimate.low, estimate.high))
+    return mean if low == high else f"{mean} ({low} to {high})"
+
+
+def table(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Aligned columns, never wrapped, so that they can be searched and pasted."""
+    widths = [max(len(row[column]) for row in rows) for column in range(len(rows[0]))] if rows else []
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from .documents import Document
@@ -27,6 +27,9 @@ class Evidence:
     """Model data to start from: the profile's, or a model file's. The fit may replace any of it."""
     pinned: Settings = field(default_factory=dict)
     """By `--set` path: what the user said, which the fit must keep."""
+
+    def until(self, time: float) -> Evidence:
+        return replace(self, observations=self.observations.until(time))
 
 
 @dataclass(frozen=True)

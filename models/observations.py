@@ -26,6 +26,8 @@ class Signal(StrEnum):
     WRITES = "writes"
     REPLICA_READS = "replica_reads"  # served for another server
     REPLICA_WRITES = "replica_writes"  # applied for another server
+    REQUESTS = "requests"  # whole client transactions
+    CLIENTS = "clients"  # connected, or with a request under way
     PREPARES = "prepares"  # these three as the system counts them, on every participant
     COMMITS = "commits"
     ABORTS = "aborts"
@@ -34,6 +36,9 @@ class Signal(StrEnum):
     ADMISSION_LIMIT = "admission_limit"
     READ_LATENCY = "read_latency"  # the window's mean, in seconds
     WRITE_LATENCY = "write_latency"
+    REQUEST_LATENCY = "request_latency"  # of whole transactions, retries included
+    PREPARE_LATENCY = "prepare_latency"
+    COMMIT_LATENCY = "commit_latency"
     LATENCY_P99 = "latency_p99"
     ROUND_TRIP = "round_trip"  # between servers, in seconds
     CPU = "cpu"  # cores in use

@@ -59,6 +59,15 @@ def look_up(data: Any, path: str) -> Any:
     return data
 
 
+def flatten(data: Settings, prefix: str = "") -> dict[str, Any]:
+    """Nested keys as dotted paths."""
+    settings = {}
+    for key, value in data.items():
+        is_branch = isinstance(value, dict) and value
+        settings |= flatten(value, f"{prefix}{key}.") if is_branch else {f"{prefix}{key}": value}
+    return settings
+
+
 def merge(base: Settings, overrides: Settings) -> dict[str, Any]:
     """`overrides` laid over `base`, at every depth."""
     merged = dict(base)

@@ -34,6 +34,12 @@ class Parsed:
                 known = deeper
         return f"{self.origin}:{self.lines[known]}" if known else self.origin
 
+    def part(self, key: str) -> "Parsed":
+        """What one top-level key holds, with its own lines."""
+        data = next(value for name, value in self.data.items() if name.strip().lower() == key)
+        lines = {place[1:]: line for place, line in self.lines.items() if place[:1] == (key,)}
+        return Parsed(data, self.origin, self.folder, lines)
+
 
 def _scalar(node: yaml.ScalarNode) -> object:
     """YAML 1.2's types. Version 1.1 reads `no` as false, `010` as 8 and `5e-4` as text."""

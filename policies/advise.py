@@ -13,7 +13,7 @@ from .objectives import objectives_of
 from .policy import Policy
 from .recommendation import Recommendation
 from .search import Method
-from .situation import Situation, configuration_of
+from .situation import Situation, configuration_of, with_known
 from .sizing import Sizer
 from .stabilise import shrinks, stabilise
 from .track_record import score_latest, track_record
@@ -23,7 +23,7 @@ _MOST_COMPLETIONS = 200_000
 
 
 def advise(
-    evidence: Evidence, policy: Policy, ledger: Ledger, run: Run, method: Method = "bayes"
+    evidence: Evidence, policy: Policy, ledger: Ledger, run: Run, method: Method = "auto"
 ) -> Recommendation:
     """The time is the end of the evidence. The ledger gains this cycle's entries."""
     kind = model_class(evidence.assumed.get("kind"))
@@ -51,7 +51,8 @@ def advise(
             ledger.add_calibration(Calibration(situation.now, model.to_data(), situation.configuration))
         record = track_record(ledger.scores, {objective.metric for objective in objectives_of(policy, model)})
         run = replace(run, max_completions=run.max_completions or _MOST_COMPLETIONS)
-        sizer = Sizer(situation.at_peak(model), Judge.of(policy, model, record.widening), method, run)
+        at_peak = with_known(model, situation.peak_settings())
+        sizer = Sizer(at_peak, Judge.of(policy, model, record.widening), method, run)
         recommendation = replace(stabilise(sizer, situation, record, ledger.advice, cautions), model=model)
     if history.ends.size:
         remember(ledger, recommendation, float(history.ends[-1]))

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..models.display import show_count
 from ..models.errors import InputError
 from ..models.model import Model
 from ..models.prediction import Estimate, Prediction
 from ..models.running import Run
 from ..models.settings import Settings
 from .objectives import Objective, objectives_of
+from .outage import Outage
 from .policy import Policy
 
 _TIE_BREAKERS = ("latency_mean", "waiting_time_mean")
@@ -77,10 +77,14 @@ class Judge:
 
     policy: Policy
     objectives: Sequence[Objective]
+    outage: Outage
+    """What every configuration must survive."""
+    origin: Model | None = None
+    """If given, a configuration must be reachable from here in one step, without losing data."""
 
     @classmethod
     def of(cls, policy: Policy, model: Model, widening: float = 1.0) -> "Judge":
-        return cls(policy, objectives_of(policy, model, widening))
+        return cls(policy, objectives_of(policy, model, widening), Outage(policy.survive_failures))
 
     def cost(self, model: Model) -> float:
         prices = {"server": 1.0} | self.policy.cost
@@ -104,8 +108,9 @@ class Judge:
         candidate = Candidate(settings, configuration, self.cost(model))
         if not exists and (cause_given := model.why_impossible()):
             return _impossible(candidate, cause_given)
-        failures = self.policy.survive_failures
-        if lost := failures and model.why_lost(failures):
+        if loss := self.origin and self.origin.transition_to(model).data_loss:
+            return replace(candidate, rejection=Rejection("transition", loss))
+        if lost := self.outage.why_lost(model):
             binding = "replication" if "replication" in configuration else "survive_failures"
             return replace(candidate, rejection=Rejection(binding, lost))
         return self._analyse(candidate, model)
@@ -114,9 +119,8 @@ class Judge:
         return self._analyse(candidate, candidate.model.with_load(load))
 
     def _analyse(self, candidate: Candidate, model: Model) -> Candidate:
-        failures = self.policy.survive_failures
         try:
-            scenarios = [model, model.with_failures(failures)] if failures else [model]
+            scenarios = [model, self.outage.strike(model)] if self.outage else [model]
         except InputError as error:
             return replace(candidate, scenarios=(), rejection=Rejection("survive_failures", str(error)))
         predictions = [scenario.analyse() for scenario in scenarios]
@@ -129,7 +133,7 @@ class Judge:
     def _judged(self, candidate: Candidate) -> Candidate:
         for index, prediction in enumerate(candidate.predictions):
             if breaches := self.breaches(prediction):
-                down = f"with {show_count(self.policy.survive_failures, 'server')} down, " if index else ""
+                down = f"with {self.outage} down, " if index else ""
                 return replace(candidate, rejection=replace(breaches[0], reason=down + breaches[0].reason))
         return replace(candidate, rejection=None)
 

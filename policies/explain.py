@@ -49,9 +49,9 @@ def explain_choice(result: SearchResult, judge: Judge, best: Candidate) -> tuple
     """What binds, and a sentence for each cheaper neighbour."""
     neighbours = cheaper_neighbours(result, best)
     reasons = [
-        f"Not {show_configuration(neighbour.configuration, best.configuration)}: {neighbour.rejection.reason}."
-        for neighbour in neighbours
-        if neighbour.rejection
+        f"Not {show_configuration(other.configuration, best.configuration)}: {other.rejection.reason}."
+        for other in neighbours
+        if other.rejection
     ]
     if neighbours and neighbours[0].rejection:
         return neighbours[0].rejection.binding, reasons

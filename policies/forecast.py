@@ -56,7 +56,7 @@ class Forecast:
     growth_per_day: float = 0.0
 
     def peak(self, horizon: float) -> float:
-        """The upper bound's peak over the coming seconds; 0 where there is nothing to add to the recent peak."""
+        """The upper bound's peak over the coming seconds; 0 if nothing can be added to the recent peak."""
         return float(self.upper[: max(1, math.ceil(horizon / _BIN))].max(initial=0.0))
 
     def time_of(self, load: float) -> float | None:

@@ -13,7 +13,8 @@ from ..models.running import Run, Threads, ignore_progress
 from .candidates import Candidate, Judge
 from .space import Axes, axes_of, combinations
 
-Method = Literal["bayes", "exhaustive", "analytic"]
+Method = Literal["auto", "bayes", "exhaustive", "analytic"]
+"""`auto` is `bayes`, unless the analytic engine leaves nothing for simulation to find out."""
 
 _BATCH = 2  # fixed, so that the answer does not depend on the number of workers
 _SCREENING = 2.5  # a first run is this much less precise, so it costs about a sixth
@@ -46,12 +47,9 @@ def search(model: Model, judge: Judge, method: Method, run: Run) -> SearchResult
     """`run` is that of the winner's confirming simulation, except that `max_seconds` bounds the whole."""
     deadline = time.monotonic() + (math.inf if run.max_seconds is None else run.max_seconds)
     axes = axes_of(judge.policy, model)
-    candidates = []
-    for settings in combinations(axes):
-        run.progress(0.0)
-        candidates.append(judge.assess(model, settings))
+    candidates = _assess(model, judge, axes, run, only_cheapest=method == "analytic")
     possible = [index for index, candidate in enumerate(candidates) if candidate.scenarios]
-    if method == "analytic" or not possible:
+    if method == "analytic" or (method == "auto" and model.best_engine() == "analytic") or not possible:
         return SearchResult(axes, candidates, best_of(candidates))
     trial = _Trial(judge, [candidates[index] for index in possible], run, deadline)
     best = trial.simulate_all() if method == "exhaustive" else trial.optimise(axes)
@@ -60,6 +58,20 @@ def search(model: Model, judge: Judge, method: Method, run: Run) -> SearchResult
     if trial.cut_short:
         best = best or best_of(candidates)
     return SearchResult(axes, candidates, best, trial.cut_short)
+
+
+def _assess(model: Model, judge: Judge, axes: Axes, run: Run, only_cheapest: bool) -> list[Candidate]:
+    """With `only_cheapest`, sizes above one that holds, all else equal, are left out: they only cost more."""
+    candidates = []
+    settled: set[tuple[object, ...]] = set()
+    for settings in combinations(axes):
+        run.progress(0.0)
+        other_knobs = tuple(value for path, value in settings.items() if path != model.size_path)
+        if other_knobs not in settled:
+            candidates.append(judge.assess(model, settings))
+            if only_cheapest and candidates[-1].feasible and judge.policy.cost.get("server", 1):
+                settled.add(other_knobs)
+    return candidates
 
 
 class _Trial:

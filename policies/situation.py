@@ -1,5 +1,6 @@
 """What a history says of the present: the configuration, the load to size for, and how far to trust it."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -26,10 +27,10 @@ def configuration_of(history: History) -> dict[str, Any]:
 def with_conditions(model: Model, history: History, windows: Flags) -> Model:
     """The model with the workload's mix and data as they were, on average, in those windows."""
     series = {**history.conditions, **history.peaks}
-    return _with_known(model, {path: history.mean(values, windows) for path, values in series.items()})
+    return with_known(model, {path: history.mean(values, windows) for path, values in series.items()})
 
 
-def _with_known(model: Model, settings: dict[str, float | None]) -> Model:
+def with_known(model: Model, settings: Mapping[str, float | None]) -> Model:
     for path, value in settings.items():
         # An earlier model may lack the part that the path leads to, such as memory.
         with suppress(InputError):
@@ -91,15 +92,15 @@ class Situation:
             & (history.ends > history.ends[peak] - _SETTLING),
         )
 
-    def at_peak(self, model: Model) -> Model:
-        """The model with the mix of the recent peak, and the most data of the last day."""
+    def peak_settings(self) -> dict[str, float | None]:
+        """The mix of the recent peak, and the most data of the last day."""
 
         def highest(values: Floats) -> float | None:
             recent = values[(self.history.ends >= self.last_data - _PEAK_MEMORY) & np.isfinite(values)]
             return float(recent.max()) if recent.size else self.history.latest(values)
 
         mix = {path: self.history.mean(v, self.peak_windows) for path, v in self.history.conditions.items()}
-        return _with_known(model, mix | {path: highest(v) for path, v in self.history.peaks.items()})
+        return mix | {path: highest(values) for path, values in self.history.peaks.items()}
 
     @property
     def present_doubts(self) -> list[str]:

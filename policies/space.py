@@ -32,7 +32,7 @@ def axes_of(policy: Policy, model: Model) -> Axes:
 
 
 def _check(model: Model, path: str, values: list[Any]) -> None:
-    """A misspelt path or word is the policy's fault; a number that does not fit only rules out a candidate."""
+    """A misspelt path or word is the policy's fault; an unfit number only rules out a candidate."""
     for value in [values[-1], *(value for value in values if isinstance(value, str))]:
         try:
             model.with_settings({path: value}, origin="policy: search")

@@ -210,7 +210,7 @@ class _Decision:
         return self._advise(step, f"{self._name(step)} would have met the objectives for the last {delay}.")
 
     def _one_step_towards(self, best: Candidate, must_hold: bool = True) -> Candidate | None:
-        """The next smaller size that exists; failing that, the other knobs first; failing that, both at once."""
+        """The next smaller size that exists; else the other knobs first; else both at once."""
         model, current = self.sizer.model, self.optimum.current
         if not model.holds_data:
             return best

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ...models.errors import GridcastError
-from . import advice, check, networks, predict, serve, sources
+from . import advice, backtest, check, networks, plan, predict, serve, sources
 from .output import printable
 
 app = typer.Typer(
@@ -26,9 +26,12 @@ for command in (
     advice.recommend,
     advice.calibrate,
     predict.predict,
+    plan.plan,
+    backtest.backtest,
     sources.inspect,
     sources.record,
     check.check_config,
+    check.schema,
     networks.convert,
     networks.template,
 ):

@@ -18,8 +18,9 @@ def recommend(
     policy_file: o.PolicyFile = None,
     assignments: o.Assignments = None,
     search: Annotated[
-        Literal["bayes", "exhaustive", "analytic"], Option(help="Simulate a few candidates, all, or none.")
-    ] = "bayes",
+        Literal["auto", "bayes", "exhaustive", "analytic"],
+        Option(help="Simulate a few candidates, all, or none. auto is bayes, unless the analysis is exact."),
+    ] = "auto",
     system: o.System = None,
     selector: o.Selector = None,
     window: o.Window = None,
@@ -42,7 +43,7 @@ def recommend(
     from ...policies.sizing import recommend_for_model
     from ..assumptions import Assumptions
     from ..once import recommend_once
-    from ..wording import advice_lines
+    from ..reports.advice import advice_lines
 
     policy, settings = o.read_policy(policy_file), parse_settings(assignments or [])
     native: tuple[str, ...] = ()

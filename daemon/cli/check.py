@@ -1,7 +1,7 @@
 """`check-config`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument
 
@@ -28,3 +28,31 @@ def check_config(
         say_json({"valid": verdicts})
     else:
         say(f"{path}: a valid {verdict}" for path, verdict in verdicts.items())
+
+
+def schema(
+    name: Annotated[
+        Literal[
+            "config",
+            "policy",
+            "plan",
+            "profile",
+            "web",
+            "grid",
+            "replication-block",
+            "petri-net",
+            "network",
+            "cluster",
+        ],
+        Argument(metavar="FORMAT", help="config, policy, plan, profile, web, or a kind of model."),
+    ],
+) -> None:
+    """Print a file format's JSON Schema, for completion in editors.
+
+    \b
+    Example:
+      gridcast schema policy > policy.schema.json
+    """
+    from ..checking import json_schema
+
+    say_json(json_schema(name))

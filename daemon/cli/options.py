@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
@@ -37,6 +37,9 @@ StartingModel = Annotated[
 Assignments = Annotated[
     list[str] | None,
     Option("--set", metavar="PATH=VALUE", help="Set a value in the model: workload.rate=5000."),
+]
+EngineName = Annotated[
+    Literal["auto", "analytic", "simulation"], Option(help="auto simulates unless that adds nothing.")
 ]
 Json = Annotated[bool, Option("--json", help="Answer in JSON.")]
 Seed = Annotated[int, Option(min=0, max=2**63 - 1, metavar="N", help="The same seed gives the same result.")]

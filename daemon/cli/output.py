@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -19,12 +19,6 @@ def say(lines: Iterable[str]) -> None:
 def say_json(data: Any) -> None:
     # NumPy's scalars turn into Python's through `item`.
     print(json.dumps(data, indent=2, allow_nan=False, default=lambda value: value.item()))
-
-
-def table(rows: Sequence[Sequence[str]]) -> list[str]:
-    """Aligned columns, never wrapped, so that they can be searched and pasted."""
-    widths = [max(len(row[column]) for row in rows) for column in range(len(rows[0]))] if rows else []
-    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 @contextmanager

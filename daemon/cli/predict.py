@@ -1,18 +1,13 @@
 """`predict`."""
 
-from __future__ import annotations
-
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated
 
 from typer import Argument, Option
 
 from ...models.errors import InputError
 from . import options as o
-from .output import say, say_json, table
-
-if TYPE_CHECKING:
-    from ...models.prediction import Prediction
+from .output import say, say_json
 
 
 def predict(
@@ -20,37 +15,56 @@ def predict(
         Path, Argument(metavar="MODEL", help="A model file, or a JMT .jsimg or .jmva file.")
     ],
     assignments: o.Assignments = None,
-    engine: Annotated[
-        Literal["auto", "analytic", "simulation"], Option(help="auto simulates unless that adds nothing.")
-    ] = "auto",
+    engine: o.EngineName = "auto",
     precision: Annotated[
         str | None, Option(metavar="RATIO", help="The relative half-width to reach.  [default: 0.01]")
     ] = None,
     duration: Annotated[
         str | None, Option(metavar="SECONDS", help="Simulated time in all, warm-up included.")
     ] = None,
+    swept: Annotated[
+        str | None, Option("--sweep", metavar="PATH=RANGE", help="A curve: FIRST..LAST[:STEP], or A,B,C.")
+    ] = None,
+    as_csv: Annotated[bool, Option("--csv", help="Answer a sweep in CSV.")] = False,
+    chart: Annotated[
+        Path | None, Option(metavar="FILE", help="Write an HTML chart of a sweep, or of a cluster's jobs.")
+    ] = None,
     as_json: o.Json = False,
     seed: o.Seed = 0,
     workers: o.WorkerCount = None,
     scheduler: o.Scheduler = None,
 ) -> None:
-    """Predict one configuration of a model.
+    """Predict one configuration of a model, or a curve of them.
 
     \b
-    Example:
+    Examples:
       gridcast predict sessions.yaml --set servers=12 --set workload.rate=20000
+      gridcast predict sessions.yaml --sweep servers=3..24 --chart servers.html
     """
+    from ...models.files import write_text
     from ...models.kinds import load_model
     from ...models.settings import parse_settings
+    from ...policies.sweep import parse_sweep, sweep
+    from ..reports.prediction import prediction_lines
+    from ..reports.sweep import sweep_chart, sweep_csv, sweep_lines
 
+    if as_csv and (as_json or swept is None):
+        raise InputError("--csv goes with --sweep, and without --json")
     stopping_rule = _stopping_rule(precision, duration)
     model = load_model(model_file).with_settings(parse_settings(assignments or []))
     with o.open_run("Predicting", seed, workers, scheduler, **stopping_rule) as run:
-        prediction = model.predict(engine, run)
+        if swept is None:
+            prediction = model.predict(engine, run)
+        else:
+            curve = sweep(model, *parse_sweep(swept), engine, run)
     if as_json:
-        say_json(prediction.to_json())
+        say_json((prediction if swept is None else curve).to_json())
+    elif as_csv:
+        print(sweep_csv(curve), end="")
     else:
-        say(prediction_lines(prediction))
+        say(prediction_lines(prediction) if swept is None else sweep_lines(curve))
+    if chart and swept is not None:
+        write_text(chart, sweep_chart(curve))
 
 
 def _stopping_rule(precision: str | None, duration: str | None) -> dict[str, float]:
@@ -69,15 +83,3 @@ def _stopping_rule(precision: str | None, duration: str | None) -> dict[str, flo
             raise InputError(f"--duration: must be above 0 and at most 1e12 seconds, not {duration}")
         return {"duration": seconds}
     return {}
-
-
-def prediction_lines(prediction: Prediction) -> list[str]:
-    from ...models.display import show_metric
-
-    lines = ["Saturated: work arrives faster than it can be done."] if prediction.saturated else []
-    rows = [["metric", prediction.engine, "95% interval"]]
-    for name, estimate in prediction.metrics.items():
-        mean, low, high = (show_metric(name, value) for value in (estimate.mean, estimate.low, estimate.high))
-        rows.append([name, mean, f"{low} to {high}" if estimate.high > estimate.low else ""])
-    lines += table(rows) if prediction.metrics else []
-    return lines + [f"Note: {warning}" for warning in prediction.to_json()["warnings"]]

@@ -17,6 +17,9 @@ ListenAddress = Annotated[str, Option("--web.listen-address", metavar="HOST:PORT
 def run(
     config_file: Annotated[Path, Option("--config.file", metavar="FILE", help="The clusters to watch.")],
     listen_address: ListenAddress = DEFAULT_ADDRESS,
+    web_config: Annotated[
+        Path | None, Option("--web.config.file", metavar="FILE", help="TLS and basic authentication.")
+    ] = None,
     enable_lifecycle: Annotated[bool, Option("--web.enable-lifecycle", help="Allow POST /-/reload.")] = False,
     storage: Annotated[
         Path | None, Option("--storage.path", metavar="DIR", help="Keeps the track record across restarts.")
@@ -37,13 +40,17 @@ def run(
     from ..process import serve
     from ..service import Service
     from ..subject import Setup
+    from ..web.access import WebConfig
     from ..web.server import WebOptions
     from ..workers import open_workers
 
     set_up_logging(log_level, log_format)
+    web = WebOptions(
+        listen_address, enable_lifecycle, WebConfig.read(web_config) if web_config else WebConfig()
+    )
     with open_workers(workers, scheduler) if workers or scheduler else nullcontext() as pool:
         service = Service(partial(Setup.read, config_file), storage, pool, seed)
-        serve(service, WebOptions(listen_address, enable_lifecycle))
+        serve(service, web)
 
 
 def demo(listen_address: ListenAddress = DEFAULT_ADDRESS) -> None:

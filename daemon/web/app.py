@@ -6,10 +6,17 @@ from fastapi.responses import PlainTextResponse
 from ..publish import CONTENT_TYPE
 from ..service import Service
 from ..version import VERSION
+from .api import api_routes
+from .pages import page_routes
 
 
 def make_app(service: Service, enable_lifecycle: bool = False) -> FastAPI:
-    app = FastAPI(title="gridcast", version=VERSION, docs_url=None, redoc_url=None)
+    # FastAPI's own documentation pages would load outside assets.
+    app = FastAPI(
+        title="gridcast", version=VERSION, openapi_url="/api/openapi.json", docs_url=None, redoc_url=None
+    )
+    app.include_router(api_routes(service))
+    app.include_router(page_routes(service))
     probe = {"methods": ["GET", "HEAD"], "include_in_schema": False}
 
     @app.api_route("/metrics", **probe)

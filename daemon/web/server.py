@@ -2,19 +2,23 @@
 
 import socket
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import uvicorn
 
 from ...models.errors import InputError
 from ..service import Service
+from .access import Guard, WebConfig
 from .app import make_app
+
+_MOST_CONNECTIONS = 512
 
 
 @dataclass(frozen=True)
 class WebOptions:
     listen_address: str
     enable_lifecycle: bool = False
+    config: WebConfig = field(default_factory=WebConfig)
 
 
 def _listen(address: str) -> socket.socket:
@@ -33,16 +37,23 @@ def _listen(address: str) -> socket.socket:
 
 class WebServer:
     def __init__(self, service: Service, options: WebOptions) -> None:
+        tls = options.config.tls_server_config
+        context = tls.context() if tls else None
         listener = _listen(options.listen_address)
         host, port = listener.getsockname()[:2]
-        self.url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        self.url = f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
         config = uvicorn.Config(
-            make_app(service, options.enable_lifecycle),
+            Guard(make_app(service, options.enable_lifecycle), options.config.basic_auth_users),
             log_config=None,
             access_log=False,
             server_header=False,
             timeout_graceful_shutdown=2,
+            limit_concurrency=_MOST_CONNECTIONS,
+            lifespan="off",
+            ws="none",
         )
+        config.load()
+        config.ssl = context
         self._server = uvicorn.Server(config)
         self._thread = threading.Thread(target=self._server.run, args=([listener],), name="web", daemon=True)
 

@@ -1,17 +1,12 @@
-"""Answers in a few plain lines, for the terminal and the pages alike."""
+"""Advice in a few plain lines, for the terminal and the pages alike."""
 
 from collections.abc import Mapping, Sequence
 
-from ..models.display import show_duration, show_metric, show_number, show_ratio
-from ..models.prediction import Estimate
-from ..policies.explain import show_configuration
-from ..policies.recommendation import Recommendation
-from ..policies.stabilise import shrinks
-
-
-def show_estimate(metric: str, estimate: Estimate) -> str:
-    mean, low, high = (show_metric(metric, value) for value in (estimate.mean, estimate.low, estimate.high))
-    return mean if low == high else f"{mean} ({low} to {high})"
+from ...models.display import show_duration, show_estimate, show_number, show_ratio
+from ...models.prediction import Estimate
+from ...policies.explain import show_configuration
+from ...policies.recommendation import Recommendation
+from ...policies.stabilise import shrinks
 
 
 def headline(advice: Recommendation) -> str:
@@ -46,7 +41,8 @@ def advice_lines(advice: Recommendation, native: Sequence[str] = ()) -> list[str
     if (failed := _outlook(advice, advice.metrics(with_failures=True))) and failed != healthy:
         lines.append(f"  After failures: {failed}.")
     if (headroom := advice.headroom) and (situation := advice.situation):
-        line = f"  Headroom: the load is {show_number(situation.load)}; what runs now carries {show_number(headroom.load)}"
+        load, most = show_number(situation.load), show_number(headroom.load)
+        line = f"  Headroom: the load is {load}; what runs now carries {most}"
         if headroom.runs_out_at is not None and headroom.runs_out_at > situation.now:
             line += f", expected in {show_duration(headroom.runs_out_at - situation.now)}"
         lines.append(f"{line}.")

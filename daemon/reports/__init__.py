@@ -1,0 +1,1 @@
+"""Answers as people read them: lines for the terminal, CSV, and HTML."""

@@ -1,0 +1,34 @@
+"""HTML from the templates. Every value is escaped, so users' text stays text."""
+
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from ...models import display
+from ...policies.explain import show_configuration
+from ..version import VERSION
+from .advice import headline
+
+ASSETS = Path(__file__).parents[1] / "assets"
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(ASSETS),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    helpers = {name: helper for name, helper in vars(display).items() if name.startswith("show_")}
+    environment.globals.update(
+        helpers, show_configuration=show_configuration, headline=headline, version=VERSION
+    )
+    return environment
+
+
+def render(template: str, **values: Any) -> str:
+    return _environment().get_template(template).render(values)

@@ -1,0 +1,52 @@
+"""One prediction, for the terminal."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ...models.display import show_metric, show_number, table
+from ...models.prediction import Prediction
+
+_MOST_ROWS = 40
+
+
+def prediction_lines(prediction: Prediction) -> list[str]:
+    lines = ["Saturated: work arrives faster than it can be done."] if prediction.saturated else []
+    rows = [["metric", prediction.engine, "95% interval"]]
+    for name, estimate in prediction.metrics.items():
+        mean, low, high = (show_metric(name, value) for value in (estimate.mean, estimate.low, estimate.high))
+        rows.append([name, mean, f"{low} to {high}" if estimate.high > estimate.low else ""])
+    lines += table(rows) if prediction.metrics else []
+    for name, detail in prediction.details.items():
+        lines += _detail_lines(name, detail)
+    return lines + [f"Note: {warning}" for warning in prediction.to_json()["warnings"]]
+
+
+def _detail_lines(name: str, detail: Any) -> list[str]:
+    """A kind's own results: a value, or a table of them by name or by row."""
+    if isinstance(detail, Mapping) and "mean" not in detail:
+        records = [{name: key} | _record(value) for key, value in detail.items()]
+    elif isinstance(detail, list | tuple):
+        records = [_record(value) for value in detail]
+    else:
+        return [] if detail is None else [f"{name}: {_cell(name, detail)}"]
+    if len(records) > _MOST_ROWS:
+        return ["", f"{name}: {len(records):,} entries, which --json lists"]
+    columns = list(dict.fromkeys(column for record in records for column in record))
+    rows = [[_cell(column, record.get(column)) for column in columns] for record in records]
+    return ["", *table([columns, *rows])] if records else []
+
+
+def _record(value: Any) -> dict[str, Any]:
+    return dict(value) if isinstance(value, Mapping) else {"": value}
+
+
+def _cell(column: str, value: Any) -> str:
+    if isinstance(value, Mapping):
+        if "mean" in value:
+            return _cell(column, value["mean"])
+        return ", ".join(f"{key} {_cell(key, item)}" for key, item in value.items())
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return show_metric(column, value) if column else show_number(value)
+    return "" if value is None else str(value)

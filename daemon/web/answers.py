@@ -1,0 +1,172 @@
+"""What the JSON API answers, made from a cluster's last cycle. The pages draw their charts from it."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, Field
+
+from ...models.display import unit_of
+from ...models.observations import Floats
+from ...models.prediction import Engine, Estimate
+from ...policies.candidates import Candidate
+from ...policies.explain import show_configuration
+from ...policies.ledger import Advice, Score
+from ...policies.objectives import Objective
+from ...policies.recommendation import Headroom, Status
+from ...policies.situation import Situation
+from ...policies.track_record import TrackRecord
+from ..reports.advice import headline
+from ..watcher import ClusterView
+
+_MOST_POINTS = 1500
+
+Configuration = dict[str, Any]
+
+
+class Summary(BaseModel):
+    name: str
+    system: str | None
+    status: Status
+    headline: str
+    reasons: list[str]
+    binding: str | None
+    current: Configuration
+    recommended: Configuration | None = Field(description="The next safe step")
+    target: Configuration | None = Field(description="The search's optimum")
+    native_advice: list[str]
+    metrics: Mapping[str, Estimate] = Field(
+        description="For the recommended configuration, with 95% intervals"
+    )
+    load: float | None
+    headroom: Headroom | None
+    finished_at: float | None
+
+
+class Clusters(BaseModel):
+    clusters: list[Summary]
+
+
+class Load(BaseModel):
+    times: list[float]
+    observed: list[float | None] = Field(description="The peak since the point before; null is unknown")
+    method: str
+    forecast_times: list[float]
+    expected: list[float]
+    upper: list[float]
+    sized_for: float
+
+
+class Verdict(BaseModel):
+    configuration: Configuration
+    size: int | None
+    variant: str = Field(description="The knobs besides the size, in words")
+    cost: float
+    possible: bool
+    feasible: bool
+    simulated: bool
+    binding: str | None
+    reason: str | None
+    metrics: Mapping[str, Estimate]
+    metrics_with_failures: Mapping[str, Estimate]
+
+
+class Detail(Summary):
+    size_path: str
+    objectives: list[Objective]
+    units: dict[str, str]
+    history: Load | None
+    candidates: list[Verdict]
+    advice: list[Advice]
+    scores: list[Score]
+    record: TrackRecord
+    model: dict[str, Any] | None = Field(description="As `gridcast calibrate` would write it")
+
+
+class Outlook(BaseModel):
+    engine: Engine
+    configuration: Configuration
+    load: float
+    ok: bool
+    violations: list[str]
+    metrics: Mapping[str, Estimate]
+    shown: dict[str, str] = Field(description="The metrics as people read them")
+    warnings: list[str]
+
+
+def summary(view: ClusterView) -> Summary:
+    advice = view.recommendation
+    return Summary(
+        name=view.name,
+        system=view.system,
+        status=advice.status,
+        headline=headline(advice),
+        reasons=advice.reasons,
+        binding=advice.binding,
+        current=advice.current,
+        recommended=advice.recommended,
+        target=advice.target,
+        native_advice=list(view.native_advice),
+        metrics=advice.metrics(),
+        load=advice.situation.load if advice.situation and not advice.situation.is_stale else None,
+        headroom=advice.headroom,
+        finished_at=view.finished_at,
+    )
+
+
+def detail(view: ClusterView) -> Detail:
+    advice = view.recommendation
+    size_path = advice.model.size_path if advice.model else "servers"
+    candidates = [_verdict(c, size_path) for c in advice.search.candidates] if advice.search else []
+    metrics = {metric for entry in (*candidates, *view.ledger.scores) for metric in entry.metrics}
+    return Detail(
+        **dict(summary(view)),
+        size_path=size_path,
+        objectives=list(advice.objectives),
+        units={metric: unit_of(metric) for metric in sorted(metrics)},
+        history=advice.situation and _load(advice.situation),
+        candidates=candidates,
+        advice=view.ledger.advice,
+        scores=view.ledger.scores,
+        record=advice.record,
+        model=advice.model and advice.model.to_data(),
+    )
+
+
+def _verdict(candidate: Candidate, size_path: str) -> Verdict:
+    others = {path: candidate.configuration[path] for path in candidate.settings if path != size_path}
+    size, rejection = candidate.configuration.get(size_path), candidate.rejection
+    healthy, struck, *_ = [prediction.metrics for prediction in candidate.predictions] + [{}, {}]
+    return Verdict(
+        configuration=candidate.configuration,
+        size=size if isinstance(size, int) else candidate.model.size if candidate.scenarios else None,
+        variant=show_configuration(others, dict.fromkeys(others, math.nan)),
+        cost=candidate.cost,
+        possible=candidate.possible,
+        feasible=candidate.feasible,
+        simulated=candidate.simulated,
+        binding=rejection and rejection.binding,
+        reason=rejection and rejection.reason,
+        metrics=healthy,
+        metrics_with_failures=struck,
+    )
+
+
+def _load(situation: Situation) -> Load:
+    history, forecast = situation.history, situation.forecast
+    first = int(np.argmax(np.isfinite(history.load)))
+    ends, load = history.ends[first:], history.load[first:]
+    span = float(ends[-1] - ends[0])
+    buckets = np.unique((ends - ends[0]) // max(span / _MOST_POINTS, 1e-3), return_index=True)[1]
+    peaks: Floats = np.fmax.reduceat(load, buckets)
+    ahead = forecast.times <= situation.now + max(span / 3, 86400)
+    return Load(
+        times=np.maximum.reduceat(ends, buckets).tolist(),
+        observed=[None if math.isnan(peak) else peak for peak in peaks.tolist()],
+        method=forecast.method,
+        forecast_times=forecast.times[ahead].tolist(),
+        expected=forecast.expected[ahead].tolist(),
+        upper=forecast.upper[ahead].tolist(),
+        sized_for=situation.load_ahead,
+    )

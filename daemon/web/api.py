@@ -1,0 +1,75 @@
+"""The JSON API's routes."""
+
+from fastapi import APIRouter, HTTPException
+
+from ...models.display import show_estimate
+from ...models.errors import InputError
+from ...policies.candidates import Judge
+from ...policies.objectives import stretch
+from ..service import Service
+from ..watcher import ClusterView
+from . import answers
+from .what_if import MOST_SECONDS, Allowance, Busy, WhatIf
+
+
+def api_routes(service: Service) -> APIRouter:
+    routes, allowance = APIRouter(prefix="/api/v1"), Allowance()
+    unknown = {404: {"description": "No cluster has this name"}}
+
+    def view_of(name: str) -> ClusterView:
+        if view := service.views().get(name):
+            return view
+        raise HTTPException(404, "no cluster has this name")
+
+    @routes.get("/clusters", summary="Every cluster: now against advised, and why")
+    def clusters() -> answers.Clusters:
+        return answers.Clusters(clusters=[answers.summary(view) for view in service.views().values()])
+
+    @routes.get("/clusters/{name:path}", summary="One cluster, with the reasoning", responses={**unknown})
+    def cluster(name: str) -> answers.Detail:
+        return answers.detail(view_of(name))
+
+    refusals = {
+        400: {"description": "The model cannot take these settings"},
+        409: {"description": "The cluster has no model yet"},
+        429: {"description": "Too much has been asked for"},
+    }
+
+    @routes.post(
+        "/what-if", summary="Predict another configuration or load", responses={**unknown, **refusals}
+    )
+    def what_if(question: WhatIf) -> answers.Outlook:
+        try:
+            return _outlook(view_of(question.cluster), question, allowance)
+        except InputError as error:
+            raise HTTPException(400, str(error)) from None
+        except Busy:
+            retry = {"Retry-After": f"{MOST_SECONDS:.0f}"}
+            raise HTTPException(
+                429, "other what-ifs have used the allowance; try again soon", retry
+            ) from None
+
+    return routes
+
+
+def _outlook(view: ClusterView, question: WhatIf, allowance: Allowance) -> answers.Outlook:
+    advice = view.recommendation
+    if advice.model is None:
+        raise HTTPException(409, f"there is no model yet: {advice.reasons[0]}")
+    model, prediction = allowance.predict(advice.model, question)
+    breaches = Judge.of(view.policy, model, advice.record.widening).breaches(prediction)
+    lost = model.why_lost(question.failures) if question.failures else None
+    violations = [*filter(None, [model.why_impossible(), lost]), *(breach.reason for breach in breaches)]
+    metrics = {
+        name: stretch(estimate, advice.record.widening) for name, estimate in prediction.metrics.items()
+    }
+    return answers.Outlook(
+        engine=prediction.engine,
+        configuration=model.configuration(),
+        load=model.load,
+        ok=not violations,
+        violations=violations,
+        metrics=metrics,
+        shown={name: show_estimate(name, estimate) for name, estimate in metrics.items()},
+        warnings=[*prediction.warnings, *filter(None, [prediction.bottleneck])],
+    )

@@ -1,0 +1,1 @@
+"""Replaying history through the policy, beside simpler rules."""

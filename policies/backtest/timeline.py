@@ -1,0 +1,55 @@
+"""The configurations that a rule would have had. A resize takes time, and one runs at a time."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...models.observations import Floats, History
+
+Configuration = dict[str, Any]
+
+_MOST_STEPS = 4032  # two weeks at five minutes
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """One entry a step."""
+
+    serving: list[Configuration]
+    ordered: list[Configuration]
+    """Differs from `serving` while a resize is under way."""
+    changes: int
+
+
+Rule = Callable[[int, Timeline], Configuration | None]
+"""Asked at the end of a step, with the timeline so far. None keeps what there is."""
+
+
+def step_edges(history: History) -> Floats:
+    """Steps of a minute; shorter for a short history, longer for a long one. Each ends with a window."""
+    first, last = history.starts[np.isfinite(history.load)][0], history.ends[-1]
+    length = max(min(60.0, (last - first) / 60), (last - first) / _MOST_STEPS)
+    wanted = np.append(np.arange(first + length, last, length), last)
+    ends = history.ends[np.minimum(np.searchsorted(history.ends, wanted - 1e-6), len(history.ends) - 1)]
+    return np.concatenate([[first], np.unique(ends)])
+
+
+def play(rule: Rule, start: Configuration, edges: Floats, resize_time: float) -> Timeline:
+    serving, ordered, done_at, changes = start, start, -math.inf, 0
+    so_far = Timeline([], [], 0)
+    for step, end in enumerate(edges[1:]):
+        so_far.serving.append(serving)
+        so_far.ordered.append(ordered)
+        if serving == ordered and (wanted := rule(step, so_far)) and wanted != serving:
+            ordered, done_at, changes = wanted, end + resize_time, changes + 1
+        if end >= done_at:
+            serving = ordered
+    return Timeline(so_far.serving, so_far.ordered, changes)
+
+
+def round_up(value: float, step: float) -> float:
+    """To a geometric grid, so that what is computed for one value serves its neighbours too."""
+    return float((1 + step) ** math.ceil(math.log(value) / math.log1p(step))) if value > 0 else value

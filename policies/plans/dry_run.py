@@ -1,0 +1,138 @@
+"""Holding each step of a plan, and the way into it, to the policy."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Literal
+
+from ...models.errors import InputError
+from ...models.model import Model, Transition
+from ...models.prediction import Engine, Prediction
+from ...models.running import Run
+from ..candidates import Judge, Rejection
+from ..explain import explain_failure
+from ..policy import Policy
+from ..search import Method, SearchResult, search
+from ..space import axes_of
+from .steps import Stage
+from .verdicts import PlanVerdict, StepVerdict
+
+_MORE_COPIES = 2  # beyond what the outage takes, tried when more servers alone do not mend a step
+
+
+def dry_run(
+    stages: Sequence[Stage], policy: Policy, run: Run, engine: Engine | Literal["auto"] = "auto"
+) -> PlanVerdict:
+    verdicts = []
+    for done, stage in enumerate(stages):
+
+        def report(_: float, share: float = done / len(stages)) -> None:
+            run.progress(share)
+
+        verdicts.append(_StepTrial(stage, policy, replace(run, progress=report), engine).verdict())
+    return PlanVerdict(verdicts)
+
+
+class _StepTrial:
+    def __init__(self, stage: Stage, policy: Policy, run: Run, engine: Engine | Literal["auto"]) -> None:
+        self.stage, self.run, self.engine = stage, run, engine
+        judge = Judge.of(policy, stage.model)
+        # A step's own failures are the ones that the policy allowed for, and do not come on top of them.
+        self.judge = replace(judge, outage=stage.outage or judge.outage, origin=stage.before)
+
+    def verdict(self) -> StepVerdict:
+        stage, model = self.stage, self.stage.model
+        changed = model.configuration() != stage.before.configuration()
+        move = stage.before.transition_to(model) if changed else Transition()
+        violations = [Rejection("transition", move.data_loss)] if move.data_loss else []
+        if impossible := stage.impossible or (model.why_impossible() if changed else None):
+            violations.append(Rejection("configuration", impossible))
+        prediction, broken = self._steady_state(model, self.engine)
+        meanwhile = move.meanwhile.analyse() if move.meanwhile else None
+        verdict = StepVerdict(
+            name=stage.name,
+            configuration=model.configuration(),
+            load=model.load,
+            down=str(stage.outage),
+            cost=self.judge.cost(model),
+            objectives=self.judge.objectives,
+            prediction=prediction,
+            violations=violations + broken,
+            warnings=self._warnings(prediction, move, meanwhile),
+            transition=move if move.meanwhile or move.data_loss or move.risk else None,
+            meanwhile=meanwhile,
+            breaks_in_month=self._first_bad_month() if broken else None,
+        )
+        if verdict.ok:
+            return verdict
+        result = self._search()
+        if result.best:
+            return replace(verdict, fix=result.best)
+        return replace(verdict, no_fix=explain_failure(result, self.judge)[1])
+
+    def _steady_state(
+        self, model: Model, engine: Engine | Literal["auto"]
+    ) -> tuple[Prediction | None, list[Rejection]]:
+        """The prediction with what the step has down, and all that is broken."""
+        outage = self.judge.outage
+        healthy = None if self.stage.outage else model.predict(engine, self.run)
+        broken = self._breaches(healthy) if healthy else []
+        if lost := outage.why_lost(model):
+            broken.insert(0, Rejection("data_loss", lost))
+        if not outage or (lost and healthy):
+            return healthy, broken
+        try:
+            struck = outage.strike(model).predict(engine, self.run)
+        except InputError as error:
+            return healthy, [*broken, Rejection("survive_failures", str(error))]
+        known = {rejection.binding for rejection in broken} | ({"stability"} if lost else set())
+        broken += [
+            Rejection(breach.binding, f"with {outage} down, {breach.reason}")
+            for breach in self._breaches(struck)
+            if breach.binding not in known
+        ]
+        return healthy or struck, broken
+
+    def _breaches(self, prediction: Prediction) -> list[Rejection]:
+        """An objective that cannot be judged has not been met."""
+        return self.judge.breaches(prediction) or [
+            Rejection(objective.metric, f"{objective.metric} is not predicted, so it cannot be shown to hold")
+            for objective in self.judge.objectives
+            if objective.metric not in prediction.metrics and not objective.is_default
+        ]
+
+    def _warnings(
+        self, steady: Prediction | None, move: Transition, meanwhile: Prediction | None
+    ) -> list[str]:
+        warnings = [*steady.warnings, *filter(None, [steady.bottleneck])] if steady else []
+        if not self.judge.objectives:
+            warnings.append("There are no objectives, so only overload and loss of data fail this step.")
+        if move.risk:
+            warnings.append(f"Data is at risk: {move.risk}.")
+        if move.meanwhile and self.stage.outage:
+            warnings.append(f"Data moves while {self.stage.outage} is down.")
+        breaches = self.judge.breaches(meanwhile) if meanwhile else []
+        return warnings + [f"While data moves, {breach.reason}." for breach in breaches]
+
+    def _first_bad_month(self) -> int | None:
+        """Analytically, so it is None where only simulation finds the step broken."""
+        growth = self.stage.step.grow
+        if growth is None:
+            return None
+        models = (growth.after(month, self.stage.before_growth) for month in range(growth.months + 1))
+        return next((n for n, model in enumerate(models) if self._steady_state(model, "analytic")[1]), None)
+
+    def _search(self) -> SearchResult:
+        model, judge = self.stage.model, self.judge
+        if self.stage.impossible:
+            model = model.with_settings(self.stage.before.configuration())
+        method: Method = "analytic" if self.engine == "analytic" else "auto"
+        result = search(model, judge, method, self.run)
+        if result.best or "replication" in result.axes or "replication" not in model.configuration():
+            return result
+        copies = model.setting("replication")
+        more = list(range(copies + 1, max(copies, judge.outage.servers) + _MORE_COPIES + 1))
+        policy = judge.policy.model_copy(
+            update={"search": axes_of(judge.policy, model) | {"replication": more}}
+        )
+        wider = search(model, replace(judge, policy=policy), method, self.run)
+        return wider if wider.best else result

@@ -1,0 +1,105 @@
+"""A plan's steps, and the state that each leaves the system in."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from ...models.documents import Document
+from ...models.errors import InputError
+from ...models.model import Model
+from ...models.settings import Settings, flatten
+from ...models.units import Count, Number, parse_quantity, parse_ratio
+from ..outage import Outage
+
+MAX_STEPS = 200
+MAX_MONTHS = 600
+
+
+def _parse_factor(value: object) -> float:
+    return parse_quantity(value, {"x": 1.0, "×": 1.0}, "a factor such as 3 or 0.5")
+
+
+Factor = Annotated[
+    Number, Field(gt=0, le=1e9), BeforeValidator(_parse_factor, json_schema_input_type=float | str)
+]
+Monthly = Annotated[
+    float, Field(gt=-1, le=1), BeforeValidator(parse_ratio, json_schema_input_type=float | str)
+]
+
+
+class Growth(Document):
+    months: Annotated[Count, Field(ge=1, le=MAX_MONTHS)]
+    load: Monthly = Field(0.0, description="Growth a month, compounded: 10%")
+    data: Monthly = Field(0.0, description="Growth a month, compounded: 5%")
+
+    def after(self, months: int, model: Model) -> Model:
+        return _scaled(model, (1 + self.load) ** months, (1 + self.data) ** months)
+
+
+class Step(Document):
+    name: str | None = Field(None, max_length=200)
+    set: dict[str, Any] = Field({}, description="Values by --set path")
+    load: Factor = Field(1.0, description="Multiplies the rate, or the clients")
+    data: Factor = Field(1.0, description="Multiplies the amount of data")
+    grow: Growth | None = None
+    fail: Count | None = Field(None, description="This many more servers go down; 0 brings them all back")
+    fail_zone: bool = Field(False, description="The largest zone goes down")
+    recover: bool = Field(False, description="Everything that is down comes back")
+
+    def outage_after(self, before: Outage) -> Outage:
+        before = Outage() if self.recover or self.fail == 0 else before
+        return Outage(before.servers + (self.fail or 0), before.zone or self.fail_zone)
+
+
+@dataclass(frozen=True)
+class Stage:
+    """The system after a step. Its models have every server up."""
+
+    name: str
+    step: Step
+    before: Model
+    before_growth: Model
+    model: Model
+    outage: Outage
+    impossible: str | None
+    """Why the step's settings cannot be had. `model` is then the nearest that can."""
+
+
+def _scaled(model: Model, load: float, data: float) -> Model:
+    model = model if load == 1 else model.with_load(model.load * load)
+    return model if data == 1 else model.with_data_scaled(data)
+
+
+def _with_settings(model: Model, settings: Settings) -> tuple[Model, str | None]:
+    """Fewer servers than copies is a plan that fails, not a file that cannot be read."""
+    try:
+        return model.with_settings(settings, "set"), None
+    except InputError as error:
+        if "replication" not in model.configuration():
+            raise
+        try:
+            lone = model.with_settings({**settings, "replication": 1}, "set")
+            wanted = settings.get("replication", model.setting("replication"))
+            if not (isinstance(wanted, int) and wanted > lone.size):
+                raise error
+            return lone.with_settings({"replication": lone.size}), str(error).removeprefix("set: ")
+        except InputError:
+            raise error from None
+
+
+def stages(model: Model, steps: Sequence[Step], places: Sequence[str]) -> Iterator[Stage]:
+    """Each builds on the one before. Raises InputError, at the step's place, for what the model cannot do."""
+    outage = Outage()
+    for number, (step, place) in enumerate(zip(steps, places, strict=True), 1):
+        before, outage = model, step.outage_after(outage)
+        try:
+            model, impossible = _with_settings(model, flatten(step.set))
+            model = before_growth = _scaled(model, step.load, step.data)
+            model = step.grow.after(step.grow.months, model) if step.grow else model
+            if outage.zone:
+                model.with_zone_down()
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+        yield Stage(step.name or f"step {number}", step, before, before_growth, model, outage, impossible)

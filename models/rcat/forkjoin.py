@@ -8,6 +8,7 @@ factor, the branches are independent. Arrays are by [factor, time].
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,9 +68,16 @@ class Join:
     _times: Floats
     _late: Floats
 
+    @cached_property
+    def _hazard(self) -> Floats:
+        return -np.log(np.maximum(np.minimum.accumulate(self._late), 1e-300))
+
     def quantile(self, share: float) -> float:
-        hazard = -np.log(np.maximum(np.minimum.accumulate(self._late), 1e-300))
-        return float(np.interp(-math.log1p(-share), hazard, self._times))
+        return float(np.interp(-math.log1p(-share), self._hazard, self._times))
+
+    def later_than(self, times: Floats) -> Floats:
+        """The chance of taking longer than each of these times."""
+        return np.exp(-np.interp(times, self._times, self._hazard, left=0.0, right=math.inf))
 
 
 def waiting_chance(utilization: float, cores: int = 1) -> float:
@@ -89,6 +97,11 @@ def shared_work(common_rate: float, service: float, work_variance: float) -> flo
     sum of rate × E[S²] over all that one server does.
     """
     return min(common_rate * service**2 / work_variance, 1.0) if work_variance > 0 else 0.0
+
+
+def wait_correlation(waiting: float, shared: float) -> float:
+    """Of the waits at two servers. It gives Flatto and Hahn's mean for two M/M/1 queues, at every load."""
+    return shared * (8 - waiting) / (8 * (2 - waiting))
 
 
 def _transform(stages: Sequence[float], s: NDArray[Any]) -> NDArray[Any]:
@@ -123,11 +136,10 @@ def _done_by(branch: Branch, times: Floats) -> Floats:
 
 
 def _correlation(branch: Branch, shared: float) -> float:
-    """Of two such branches. It gives Flatto and Hahn's mean for two M/M/1 queues, at every load."""
+    """Of two such branches, of which only the waits are related."""
     if branch.wait_variance <= 0:
         return 0.0
-    of_waits = shared * (8 - branch.waiting) / (8 * (2 - branch.waiting))
-    return min(max(of_waits * branch.wait_variance / branch.variance, 0.0), 0.99)
+    return min(wait_correlation(branch.waiting, shared) * branch.wait_variance / branch.variance, 0.99)
 
 
 def _given_factor(done: Floats, correlation: float) -> Floats:
@@ -180,7 +192,11 @@ def join(branches: Sequence[Branch], need: int | None = None, shared: float = 0.
     if need <= 0 or not any(branch.mean > 0 for branch in branches):
         return Join(start, 0.0, np.array([start]), np.zeros(1))
     times, step = _time_grid(branches, need, total)
-    done = [_given_factor(_done_by(branch, times), _correlation(branch, shared)) for branch in branches]
+    correlations = [_correlation(branch, shared) for branch in branches]
+    done = [
+        _given_factor(_done_by(branch, times), max(correlation, 0.0))
+        for branch, correlation in zip(branches, correlations, strict=True)
+    ]
     if need == total:
         given = 1 - np.prod([chance**count for chance, count in zip(done, counts, strict=True)], axis=0)
     else:
@@ -189,4 +205,7 @@ def join(branches: Sequence[Branch], need: int | None = None, shared: float = 0.
     # The grid's missing points, towards time zero, form a geometric series.
     mean = step * float(late @ times + late[0] * times[0] / math.expm1(step))
     square = 2 * step * float(late @ times**2 + late[0] * times[0] ** 2 / math.expm1(2 * step))
+    if shared < 0:  # no common factor can express it, but a join lies √(1 - r) times as far from the mean
+        for branch, correlation in zip(branches, correlations, strict=True):
+            start += branch.count / total * (mean - branch.mean) * (math.sqrt(1 - correlation) - 1)
     return Join(start + mean, max(square - mean**2, 0.0), start + times, late)

@@ -1,0 +1,66 @@
+"""A server's CPU as an M/G/k queue, with a correction for a bounded number of requests."""
+
+import math
+from dataclasses import dataclass
+
+from ...rcat.forkjoin import waiting_chance
+
+LEAST_IDLE = 1e-9
+
+
+def seen_idle(utilization: float, tightness: float) -> float:
+    """One less the utilisation that an arrival meets, which leaves out its own part of the load.
+
+    `tightness` is the share of throughput that one request fewer would cost: 0 in an open system, and 1
+    with a single client. The answer y solves y = 1 - utilization * (1 - tightness / y).
+    """
+    idle = 1 - utilization
+    root = math.sqrt(idle * idle + 4 * utilization * tightness)
+    seen = (idle + root) / 2 if idle >= 0 else 2 * utilization * tightness / (root - idle)
+    return min(max(seen, LEAST_IDLE), 1.0)
+
+
+@dataclass(slots=True)
+class Queue:
+    """Stands for `size` servers with nearly the same load. Amounts are for one of them, and for a request."""
+
+    size: float
+    cores: int
+    entry: float
+    """Its share of the admissions."""
+    demand: float = 0.0
+    """CPU seconds."""
+    own: float = 0.0
+    """The part of `demand` that its own admission limit holds back."""
+    steps: float = 0.0
+    """The visits that a request may have to wait for."""
+    residual: float = 0.0
+    """E[S²] / 2 E[S], for a step's service time S."""
+    scale: float = 1.0
+    """The factor that is in the times above, for batching and idle CPU."""
+    admitted: float = 1.0
+    """Its share of the requests that get in, over its share of those offered."""
+    limit_tightness: float = 0.0
+    """As for `seen_idle`: what its admission limit adds."""
+
+    def utilization(self, rate: float) -> float:
+        return rate * (self.demand + self.own * (self.admitted - 1)) / self.cores
+
+    def room(self, rate: float) -> float:
+        """The share of its time that work for other coordinators leaves."""
+        return max(1 - rate * (self.demand - self.own) / self.cores, LEAST_IDLE)
+
+    def own_utilization(self, rate: float) -> float:
+        return rate * self.own * self.admitted / self.cores / self.room(rate)
+
+    def idle(self, rate: float, tightness: float) -> float:
+        idle = seen_idle(self.utilization(rate), tightness)
+        if self.limit_tightness:
+            return max(idle, self.room(rate) * seen_idle(self.own_utilization(rate), self.limit_tightness))
+        return idle
+
+    def busy_chance(self, idle: float) -> float:
+        return 1 - idle if self.cores == 1 else waiting_chance(1 - idle, self.cores)
+
+    def wait(self, idle: float) -> float:
+        return self.busy_chance(idle) * self.residual / (self.cores * idle)

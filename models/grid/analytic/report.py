@@ -1,0 +1,113 @@
+"""A solution as a prediction."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ...prediction import Estimate, Prediction
+from ..keys import Floats
+from .bottleneck import bottleneck
+from .delays import quantiles
+from .servers import slowdown
+from .solver import Solver
+
+_PERCENTILES = {"latency_p50": 0.5, "latency_p95": 0.95, "latency_p99": 0.99}
+_OVERLOADS = {
+    "cpu": "the busiest server is offered more work than it can do",
+    "locks": "transactions abort and retry faster than they commit",
+    "admission": "requests arrive faster than the admission limit lets them through",
+}
+
+Figures = dict[str, float]
+
+
+def _json(figures: Figures) -> dict[str, dict[str, float]]:
+    return {name: Estimate.exact(value).to_json() for name, value in figures.items()}
+
+
+class _Details(Mapping[str, Any]):
+    """Spelt out only when read, since a search makes hundreds of predictions and shows one."""
+
+    def __init__(self, classes: Mapping[str, Figures], live: list[int], utilizations: Floats) -> None:
+        self._classes, self._live, self._utilizations = classes, live, utilizations
+
+    @cached_property
+    def _data(self) -> dict[str, Any]:
+        servers = zip(self._live, self._utilizations.tolist(), strict=True)
+        return {
+            "classes": {name: _json(figures) for name, figures in self._classes.items()},
+            "servers": [{"server": server} | _json({"cpu_utilization": used}) for server, used in servers],
+        }
+
+    def __getitem__(self, key: str) -> Any:
+        return self._data[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._data)
+
+    def __len__(self) -> int:
+        return len(self._data)
+
+
+def _requests(solver: Solver) -> tuple[Figures, dict[str, Figures]]:
+    """For all requests, and by class."""
+    shapes, timing, queued = solver.work.shapes, solver.timing, solver.admission_wait()
+    names = list(dict.fromkeys(shape.name for shape in shapes))
+    ways, facts = [], []
+    for index, (shape, survival) in enumerate(zip(shapes, solver.survivals, strict=True)):
+        for chance, way in timing.courses[index]:
+            if chance > 1e-9:
+                ways.append(way + queued.repeated(solver.paths.admissions[index]))
+                weight = shape.share * chance * max(survival, 1e-100)
+                facts.append((names.index(shape.name), weight, ways[-1].mean, timing.attempts[index]))
+    classes, weights, means, attempts = np.array(facts).T
+    mixes = np.array([weights, *(weights * (classes == n) for n in range(len(names)) if len(names) > 1)])
+    totals = mixes.sum(axis=1)
+    columns = {
+        "throughput": solver.rate * solver.completion * totals / totals[0],
+        "latency_mean": mixes @ means / totals,
+        **dict(zip(_PERCENTILES, quantiles(ways, mixes, list(_PERCENTILES.values())).T, strict=True)),
+        "abort_ratio": np.maximum(1 - totals / (mixes @ attempts), 0.0),
+    }
+    rows = [dict(zip(columns, row, strict=True)) for row in np.array(list(columns.values())).T.tolist()]
+    return rows[0], dict(zip(names, rows[-len(names) :], strict=True))
+
+
+def server_work(solver: Solver) -> Floats:
+    """By server: unbatched cores. In an overload, what it is offered."""
+    return solver.servers.work(solver.paths.weights, solver.rate)
+
+
+def prediction_of(solver: Solver) -> Prediction:
+    model, live, work = solver.model, solver.model.table().live, server_work(solver)
+    busy = (work * slowdown(model, work))[live] / model.core_count
+    utilizations = np.minimum(busy + (1 - busy) * model.idle_cpu / model.cores, 1.0)
+    warnings, unreliable = [], None
+    if solver.overload:
+        carried = {"cpu": solver.capacity, "admission": solver.rate}.get(solver.overload)
+        figures, classes = {"throughput": carried} if carried else {}, dict[str, Figures]()
+        warnings.append(f"Overloaded: {_OVERLOADS[solver.overload]}.")
+    else:
+        figures, classes = _requests(solver)
+        figures |= solver.timing.parts
+        if model.admission == "reject":
+            figures["rejection_ratio"] = max(1 - solver.survival, 0.0)
+        if any(queue.utilization(solver.rate) > 1.05 for queue in solver.queues):
+            unreliable = "backups are sent more writes than they can apply, so they fall ever further behind"
+        if not solver.is_settled:
+            warnings.append("The equations did not settle, so these figures are rough: simulate this grid.")
+    figures |= {
+        "cpu_utilization_mean": float(utilizations.mean()),
+        "cpu_utilization_max": float(utilizations.max()),
+    }
+    return Prediction(
+        "analytic",
+        {name: Estimate(value, value, value) for name, value in figures.items()},
+        tuple(warnings),
+        saturated=solver.overload is not None,
+        unreliable=unreliable,
+        bottleneck=bottleneck(solver, busy, figures["cpu_utilization_max"]),
+        details=_Details(classes, live.tolist(), utilizations),
+    )

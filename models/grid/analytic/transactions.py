@@ -1,0 +1,278 @@
+"""Two-phase commit: how long a transaction takes, how long it holds its locks, and how often it aborts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from statistics import NormalDist
+from typing import TYPE_CHECKING, NamedTuple
+
+from ..mix import Shape
+from ..work import FORWARD, GET, SERVE, Work
+from .contention import Conflicts, Hazards, attempts, conflicts
+from .delays import INSTANT, Delay, either, exponential, join, join_all, mixture
+from .locks import Lock, levels_of
+from .paths import Paths, Timing
+from .servers import Role
+
+if TYPE_CHECKING:
+    from ..model import GridModel
+
+
+class _Spread(NamedTuple):
+    """How one shape's writes spread over the servers."""
+
+    local: float
+    """The share whose lock is on the coordinator."""
+    distributed: float
+    """The chance that there are other participants."""
+    fork: float
+    """Their mean number, if so."""
+
+
+class _Steps(NamedTuple):
+    """The pieces of an attempt, without lock waits. Reads and writes include the client's round trip."""
+
+    coordinator: Role
+    participant: Role
+    begin: Delay
+    read: Delay
+    write: Delay
+    prepare: Delay
+    vote: Delay
+    """One participant's, with its round trip."""
+    commit: Delay
+    finish: Delay
+    """A participant's commit."""
+    refusal: Delay
+    """From a participant's no, until it has handled the abort."""
+    abort: Delay
+
+
+class _Phases(NamedTuple):
+    """Of one shape's attempt."""
+
+    execution: Delay
+    """Up to the arrival of its commit."""
+    decision: Delay
+    """From the coordinator's prepare to its answer, if there are other participants."""
+    slack: float
+    """How much earlier than the last vote a typical one arrives."""
+
+
+def _spread(model: GridModel, work: Work, index: int) -> _Spread:
+    shape, first_is_local = work.shapes[index], model.routing == "owner"
+    local = min(float(work.coordinator @ work.locking), 1.0)
+    stays = float(work.coordinator @ work.primary)
+    if model.ownership == "multi-master" or model.commit == "acknowledged":
+        first_stays = dict(work.copies_up).get(1, 0.0)
+    else:
+        first_stays = 1.0
+    first_stays, stays = first_stays * (1.0 if first_is_local else stays), first_stays * stays
+    alone = (1 - shape.write_share * (1 - first_stays)) * max(1 - shape.write_share * (1 - stays), 0.0) ** (
+        shape.keys - 1
+    )
+    others = float(work.participants[index].sum())
+    distributed = min(max(1 - alone, 0.0), others)
+    local += (1 - local) / shape.keys if first_is_local else 0.0
+    return _Spread(local, distributed, others / distributed if distributed > 1e-12 else 1.0)
+
+
+def _range_of(count: float) -> float:
+    """The mean gap between the first and last of so many standard normal times (Blom's approximation)."""
+    return 2 * NormalDist().inv_cdf((count - 0.375) / (count + 0.25))
+
+
+class Transactions(Paths):
+    def __init__(self, model: GridModel, work: Work) -> None:
+        super().__init__(model, work)
+        self.roles = {
+            "coordinator": work.coordinator,
+            "participant": sum(
+                shape.share * row for shape, row in zip(work.shapes, work.participants, strict=True)
+            ),
+            "server": work.read[SERVE],
+        }
+        self.entry, self.admissions = work.coordinator, [1.0] * len(work.shapes)
+        self.spreads = [_spread(model, work, index) for index in range(len(work.shapes))]
+        self.local_reads, self.remote_reads = (float(work.read[row].sum()) for row in (GET, FORWARD))
+        self.is_acknowledged = model.commit == "acknowledged"
+        self.timeout, self.backoff = Delay(model.lock_timeout), exponential(model.backoff)
+        self.levels = levels_of(work.bands)
+        self.coincidence = sum(level.share * level.each for level in self.levels)
+        self.lock_range = _range_of(max(float(work.locking.sum()), 1.0))
+        crowd = min(model.workload.clients or math.inf, (model.admission_limit or math.inf) * model.servers)
+        self.rivals = 1 - 1 / crowd
+        self.hazards = Hazards(Lock(INSTANT, model.lock_timeout))
+        self.conflicts = Conflicts([1.0] * len(self.levels))
+        self.hottest_delay = 0.0
+        self._count_attempts()
+
+    def lock_delay(self, rate: float) -> float:
+        share, each = self.levels[0]
+        spent = self.hazards.lock.time_spent(rate * self.rivals * self.requests[0])
+        return min(self.requests[0] * share / each, self.mean_attempts) * (spent - self.hottest_delay)
+
+    def time(self, roles: Mapping[str, Role], rate: float) -> Timing:
+        rates = [rate * self.rivals * requests for requests in self.requests]
+        self.conflicts = conflicts(self.levels, rates, self.hazards)
+        self.hottest_delay = self.hazards.lock.time_spent(rates[0])
+        self._count_attempts()
+        steps = self._steps(roles)
+        shapes = list(zip(self.work.shapes, self.spreads, strict=True))
+        phases = [self._phases(steps, *shape) for shape in shapes]
+        self.hazards = self._hazards(steps, phases)
+        courses, commit = [], 0.0
+        for (shape, spread), phase, tries, asks in zip(shapes, phases, self.attempts, self.asks, strict=True):
+            waits = self._waits(shape.writes * spread.local, shape.writes * (1 - spread.local), spread, phase)
+            ending = waits + steps.prepare + either(spread.distributed, phase.decision, steps.commit)
+            success = phase.execution + ending + self.client_hop
+            failure = phase.execution + self._failure(steps, waits, asks, tries)
+            retried = success + failure + failure.until_success(tries - 1)
+            courses.append([(1 / tries, success), (1 - 1 / tries, retried)])
+            commit += shape.share * (ending.mean + self.client_trip.mean)
+        locked = sum(
+            requests * share / each
+            for requests, (share, each) in zip(self.requests, self.levels, strict=True)
+        )
+        parts = {
+            "latency_read_mean": steps.read.mean,
+            "latency_write_mean": steps.write.mean,
+            "latency_commit_mean": commit,
+            "locks_held": rate * locked * (1 - self.conflicts.fails) * self.hazards.lock.hold,
+        }
+        return Timing(courses, self.attempts, parts)
+
+    def _count_attempts(self) -> None:
+        """How often each shape tries, asks its participants and wants each key; and what that costs."""
+        found, demands = self.conflicts, self.demands
+        self.attempts: list[float] = []
+        self.asks: list[float] = []
+        self.requests = [0.0] * len(self.levels)
+        weights: list[float] = []
+        reads = writes = 0.0
+        for shape, spread in zip(self.work.shapes, self.spreads, strict=True):
+            tries, requests = attempts(shape, self.levels, found)
+            asks = tries ** -(spread.local * (1 - found.deadlocked))
+            self.attempts.append(tries)
+            self.asks.append(asks)
+            weight = shape.share * (1 + asks) / 2
+            self.requests = [
+                total + weight * more for total, more in zip(self.requests, requests, strict=True)
+            ]
+            weights += [shape.share * tries, shape.share * tries * asks, shape.share]
+            reads, writes = reads + weights[-3] * shape.reads, writes + weights[-3] * shape.writes
+        self.weights, self.mean_attempts = weights, sum(weights[::3])
+        remote = reads * self.remote_reads
+        self._pay_own(
+            *((reads - remote, demands.get), (remote, demands.forward), (remote, demands.reply)),
+            *((writes, demands.put), (self.mean_attempts, demands.begin), (1.0, demands.commit)),
+            *((sum(weights[1::3]), demands.prepare), (self.mean_attempts - 1, demands.abort)),
+        )
+
+    def _steps(self, roles: Mapping[str, Role]) -> _Steps:
+        demands, home, other, server = (
+            self.demands,
+            roles["coordinator"],
+            roles["participant"],
+            roles["server"],
+        )
+        branch, level = self.round_trip + server.step(demands.serve), self.model.read_copies
+        answer = mixture((share, join(branch, min(up, level), 1)) for up, share in self.work.copies_up)
+        remote = home.step(demands.forward) + answer + home.step(demands.reply)
+        abort = home.step(demands.abort)
+        return _Steps(
+            coordinator=home,
+            participant=other,
+            begin=self.client_trip + home.step(demands.begin) + self.client_hop,
+            read=self.client_trip + either(self.remote_reads, remote, home.step(demands.get)),
+            write=self.client_trip + home.step(demands.put),
+            prepare=home.step(demands.prepare),
+            vote=self.round_trip + other.step(demands.prepare),
+            commit=home.step(demands.commit),
+            finish=other.step(demands.commit),
+            refusal=self.round_trip + abort + other.step(demands.abort),
+            abort=abort,
+        )
+
+    def _phases(self, steps: _Steps, shape: Shape, spread: _Spread) -> _Phases:
+        count, common = shape.reads + shape.writes, steps.participant.common
+        execution = steps.begin + either(shape.reads / count, steps.read, steps.write).repeated(count)
+        visits = self.own_steps / self.mean_attempts * count / (self.work.reads + self.work.writes)
+        execution += steps.coordinator.persistence(visits, execution.mean)
+        votes = join_all(steps.vote, spread.fork, common)
+        decision = votes + steps.commit
+        if self.is_acknowledged:
+            decision += join_all(self.round_trip + steps.finish, spread.fork, common)
+        return _Phases(execution, decision, votes.mean - steps.vote.mean)
+
+    def _waits(self, local: float, remote: float, spread: _Spread, phase: _Phases) -> Delay:
+        """For so many locks. Participants wait side by side, and partly while others still vote."""
+        wait, chance = self.conflicts.wait, self.conflicts.waits
+        if not wait.mean:
+            return INSTANT
+        apart = 1.0 if self.is_acknowledged else 1 - 1 / spread.fork
+        overlap = max(remote * chance * apart / 2, 1e-9)
+        shown = math.log1p(overlap) / overlap / (1 + phase.slack * chance / wait.mean)
+        return wait.repeated(local) + wait.repeated(remote).scaled(shown)
+
+    def _failure(self, steps: _Steps, waits: Delay, asks: float, tries: float) -> Delay:
+        """From the arrival of a commit that fails, to the next attempt."""
+        early = min((1 - asks) / (1 - 1 / tries), 1.0) if tries > 1 else 0.0
+        told = steps.refusal if self.is_acknowledged else steps.abort
+        late = steps.prepare + self.round_trip + told
+        stuck = either(self.conflicts.stale, waits, self.timeout + waits.repeated(0.25))
+        return stuck + either(early, steps.abort, late) + self.client_hop + self.backoff
+
+    def _hold(self, steps: _Steps, shape: Shape, spread: _Spread, phase: _Phases) -> Delay:
+        """Of one lock. Its holder may go on to wait for others, and may abort."""
+        found, local = self.conflicts, spread.local
+        others = (shape.keys - 1) * shape.write_share * found.distinct
+        stuck, alone = self.timeout.sometimes(1 - found.stale), spread.distributed < 1e-9
+        on_coordinator = steps.prepare + (steps.commit if alone else phase.decision)
+        on_participant = phase.decision + (INSTANT if self.is_acknowledged else steps.finish)
+        holds = []
+        for weight, before, after, commits, aborts in (
+            (local, local / 2, 1 - local, on_coordinator, steps.prepare + self.round_trip + steps.abort),
+            (1 - local, 0.0, (1 - local) * (1 - 0.5 / spread.fork), on_participant, steps.refusal),
+        ):
+            spared = (1 - shape.write_share * found.fails) ** (others / shape.write_share * (before + after))
+            spared *= 1 - found.fails * found.deadlocked / 2
+            waits = self._waits(others * before, others * after, spread, phase)
+            holds.append((weight, either(spared, commits + waits, aborts + stuck)))
+        return mixture(holds)
+
+    def _hazards(self, steps: _Steps, phases: list[_Phases]) -> Hazards:
+        writers = [
+            (shape.share * tries * shape.writes, shape, spread, phase)
+            for shape, spread, phase, tries in zip(
+                self.work.shapes, self.spreads, phases, self.attempts, strict=True
+            )
+            if shape.writes and shape.share
+        ]
+        if not writers:
+            return self.hazards
+        total = sum(writer[0] for writer in writers)
+        hold = mixture((weight, self._hold(steps, *writer)) for weight, *writer in writers)
+        others = sum(weight * (shape.keys - 1) * shape.write_share for weight, shape, *_ in writers) / total
+        stale = 0.0
+        if self.model.concurrency_control == "timestamp":
+            # Another that begins later must reach the key first.
+            lead = mixture((weight, phase.execution) for weight, *_, phase in writers) + steps.prepare
+            stale = math.sqrt((lead.variance + self.hop.variance) / math.pi)
+        return Hazards(Lock(hold, self.model.lock_timeout), self._deadlock_window(steps, others), stale)
+
+    def _deadlock_window(self, steps: _Steps, others: float) -> float:
+        """Two transactions deadlock if they reach two locks, or two copies of one, in opposite orders."""
+        live = len(self.model.table().live)
+        lead = steps.prepare + self.hop
+        jitter = math.sqrt(
+            2 * (self.hop.variance * (1 - 1 / live) + (lead.mean**2 + steps.prepare.variance) / live)
+        )
+        held_up = (
+            0.0
+            if self.is_acknowledged
+            else others * self.conflicts.wait.mean * self.conflicts.distinct / live
+        )
+        two_keys = min(others**2 * self.coincidence * self.conflicts.distinct, others) * (1 - 1 / live) / 2
+        return (jitter + held_up) * (self.lock_range + two_keys * _range_of(2))

@@ -1,0 +1,78 @@
+"""What both engines share: idle CPU, batching, memory, lost copies and calibration error."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from ..prediction import Effort, Estimate, Prediction
+from ..running import Run
+from .analytic.report import prediction_of, server_work
+from .analytic.servers import slowdown
+from .analytic.solver import Solver
+from .footprint import memory_metrics
+from .safety import why_unavailable
+
+if TYPE_CHECKING:
+    from .model import GridModel
+
+_ONLY_FOR_CALIBRATION = ("latency_read_mean", "latency_write_mean", "latency_commit_mean", "locks_held")
+
+
+def _stretched(estimate: Estimate, factor: float, offset: float = 0.0) -> Estimate:
+    return Estimate(*(offset + factor * value for value in (estimate.mean, estimate.low, estimate.high)))
+
+
+def _completed(model: GridModel, prediction: Prediction) -> Prediction:
+    metrics = dict(prediction.metrics)
+    for which in ("mean", "max"):
+        if utilization := metrics.get(f"cpu_utilization_{which}"):
+            metrics[f"cpu_cores_{which}"] = _stretched(utilization, model.cores)
+    metrics |= {name: Estimate.exact(value) for name, value in memory_metrics(model).items()}
+    return replace(prediction, metrics=metrics, unreliable=why_unavailable(model) or prediction.unreliable)
+
+
+def _with_idle_cpu(model: GridModel, prediction: Prediction) -> Prediction:
+    """The simulator counts the busy share of what an idle server leaves."""
+    idle = model.idle_cpu / model.cores
+    metrics = {
+        name: _stretched(estimate, 1 - idle, idle) if name.startswith("cpu_utilization") else estimate
+        for name, estimate in prediction.metrics.items()
+    }
+    details = dict(prediction.details)
+    if "servers" in details:
+        details["servers"] = [
+            server
+            | {"cpu_utilization": _stretched(Estimate(**server["cpu_utilization"]), 1 - idle, idle).to_json()}
+            for server in details["servers"]
+        ]
+    return replace(prediction, metrics=metrics, details=details)
+
+
+def _widened(model: GridModel, prediction: Prediction) -> Prediction:
+    return model.calibration.widen(model, prediction, solve) if model.calibration else prediction
+
+
+def solve(model: GridModel) -> Prediction:
+    """The analytic engine without calibration error, and with a few more metrics to fit a model by."""
+    return _completed(model, prediction_of(Solver(model)))
+
+
+def analyse(model: GridModel) -> Prediction:
+    cpu, wall = time.thread_time(), time.perf_counter()
+    prediction = _widened(model, solve(model))
+    metrics = {name: value for name, value in prediction.metrics.items() if name not in _ONLY_FOR_CALIBRATION}
+    return replace(
+        prediction, metrics=metrics, effort=Effort(time.thread_time() - cpu, time.perf_counter() - wall)
+    )
+
+
+def simulate(model: GridModel, run: Run) -> Prediction:
+    """The analytic engine says how far each server batches, and names the bottleneck."""
+    from . import simulator
+
+    solver = Solver(model)
+    simulated = simulator.simulate(model, run, slowdown(model, server_work(solver)))
+    simulated = replace(_with_idle_cpu(model, simulated), bottleneck=prediction_of(solver).bottleneck)
+    return _widened(model, _completed(model, simulated))

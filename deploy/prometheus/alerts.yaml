@@ -1,0 +1,57 @@
+# The Helm chart reads this file too, and puts its own selector in place of job="gridcast".
+groups:
+  - name: gridcast
+    rules:
+      - alert: GridcastDown
+        expr: absent(up{job="gridcast"} == 1)
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: No gridcast can be scraped, so there is no advice.
+      - alert: GridcastReloadFailed
+        expr: gridcast_config_last_reload_successful{job="gridcast"} == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: gridcast still runs its old configuration; its log says why.
+      - alert: GridcastAdviceStale
+        # The second part covers a cluster that has never been seen.
+        expr: >-
+          max by (cluster) (time() - gridcast_last_data_timestamp_seconds{job="gridcast"}) > 900
+          or max by (cluster) (gridcast_status{job="gridcast", status="undecided"}) == 1
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "gridcast lacks the data to advise on {{ $labels.cluster }}."
+      - alert: GridcastClusterUndersized
+        expr: >-
+          max by (cluster) (gridcast_recommended_servers{job="gridcast"})
+          > max by (cluster) (gridcast_current_servers{job="gridcast"})
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.cluster }} needs {{ $value }} servers to meet its objectives."
+      - alert: GridcastHeadroomRunningOut
+        expr: min by (cluster) (gridcast_headroom_exhausted_timestamp_seconds{job="gridcast"} - time()) < 86400
+        for: 1h
+        labels: {severity: info}
+        annotations:
+          summary: "The load on {{ $labels.cluster }} is expected to pass its headroom within a day."
+      - alert: GridcastObjectivesInfeasible
+        expr: max by (cluster) (gridcast_status{job="gridcast", status="infeasible"}) == 1
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "Nothing that the policy allows meets the objectives of {{ $labels.cluster }}."
+      - alert: GridcastPoorTrackRecord
+        expr: max by (cluster) (gridcast_interval_widening{job="gridcast"}) > 1
+        for: 2h
+        labels: {severity: info}
+        annotations:
+          summary: "Predictions for {{ $labels.cluster }} have been missing, so shrinks are withheld."
+      - alert: GridcastStateNotSaved
+        expr: increase(gridcast_state_errors_total{job="gridcast"}[15m]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: gridcast cannot write its state; a restart would lose the track record.

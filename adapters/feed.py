@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
 
 from ..models.errors import InputError, NotEnoughEvidence
 from ..models.observations import Floats, Observations, Signal
+from ..models.settings import merge
 from .history import Span, WindowCache
 from .membership import check_one_cluster, retire_replaced
 from .reading import Reading
@@ -18,7 +20,7 @@ from .sources.recording import Snapshot, read_recording
 from .survey import Survey
 from .systems.catalog import built_in_profiles, load_profile, name_filter
 from .systems.profile import Profile
-from .windows import lay_out
+from .windows import WINDOWS_PER_TIER, lay_out
 
 _LONGEST_DELAY = 60.0  # of a sample on its way into the source
 _CYCLES_BETWEEN_LOOKS = 30
@@ -82,13 +84,15 @@ class Feed:
                 "timestamps, or a Prometheus. `gridcast inspect` takes a single scrape"
             )
         start, end = span = self.span(until)
-        survey = self._look(span)
-        if not survey.interval:
-            raise survey.no_servers(span)
-        # A window is complete once the scrape after its end has arrived.
-        tiers = lay_out(start, end - survey.interval, survey.interval, self.config.step)
-        notes = self._read(tiers, span)
-        seen = self._finish(notes, span)
+        try:
+            survey = self._look(span)
+            if not survey.interval:
+                raise survey.no_servers(span)
+            # A window is complete once the scrape after its end has arrived.
+            tiers = lay_out(start, end - survey.interval, survey.interval, self.config.step)
+            seen = self._finish(self._read(tiers, span), span)
+        finally:
+            self.source.rest()
         return seen.until(_last_complete(seen, allow_silence=self.is_live and until is None))
 
     def glance(self, snapshot: Snapshot) -> Observations:
@@ -115,7 +119,7 @@ class Feed:
         fresh_after = min(self._read_until, span[1]) - _LONGEST_DELAY - 2 * self.survey.interval
         retry_old = self._cycles % _CYCLES_BETWEEN_LOOKS == 1
         readings = [
-            Reading(self.survey, edges, span[1])
+            Reading(self.survey, edges, span[1], is_recent=not age)
             for age, tier in enumerate(tiers)
             for edges in self._cache.to_read(tier, fresh_after, retry=retry_old or not age)
         ]
@@ -134,17 +138,25 @@ class Feed:
 
     def _finish(self, notes: list[str], span: Span) -> Observations:
         if (seen := self._cache.assemble()) is None:
-            self._cycles, self._read_until = 0, 0.0
-            self._cache = WindowCache()
+            self._cycles, self._read_until, self._cache = 0, 0.0, WindowCache()
             raise self.survey.no_servers(span)
-        cautions = [caution.say for caution in self.profile.cautions]
-        notes += [text for text in cautions if (seen.signal(text)[:, -3:] > 0).any()]
-        signals = {name: values for name, values in seen.signals.items() if name not in cautions}
+        profile = self.survey.profile
+        cases = [case for name, case in profile.named_cases.items() if _mostly_holds(seen.signal(name))]
+        model = reduce(merge, (case.model for case in cases), profile.model)
+        self._profiles = [profile.model_copy(update={"model": model})]
+        notes += [case.say for case in cases if case.say]
+        signals = {name: values for name, values in seen.signals.items() if name not in profile.named_cases}
         seen = replace(seen, signals=signals, notes=tuple(dict.fromkeys(notes)))
         if self.profile.is_grid:
             retire_replaced(seen)
             check_one_cluster(seen, self.survey.targets, self.profile.cluster, self.source.name)
         return seen
+
+
+def _mostly_holds(values: Floats) -> bool:
+    """In the latest windows that can tell."""
+    latest = values[:, np.isfinite(values).any(axis=0)][:, -WINDOWS_PER_TIER:]
+    return bool((latest > 0).sum() > np.isfinite(latest).sum() / 2)
 
 
 def _last_complete(seen: Observations, allow_silence: bool) -> float:

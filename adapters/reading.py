@@ -34,8 +34,9 @@ def _deduplicate(copies: Sequence[Floats]) -> Floats:
 
 
 class Reading:
-    def __init__(self, survey: Survey, edges: Floats, until: float) -> None:
-        """Finds the servers. No sample after `until` is used."""
+    def __init__(self, survey: Survey, edges: Floats, until: float, is_recent: bool) -> None:
+        """Finds the servers. No sample after `until` is used, and histograms only for recent windows."""
+        self._is_recent = is_recent
         self._survey, self._targets, self._edges, self._until = survey, survey.targets, edges, until
         self.ends = edges[1:]
         self.warnings: list[str] = []
@@ -51,7 +52,7 @@ class Reading:
         self.present: Flags = np.zeros((0, len(self.ends)), dtype=bool)
 
     def observations(self) -> Observations:
-        """Signals, and cautions by their text. Call it once every reading has found its servers."""
+        """Signals and cases. Call it once every reading has found its servers."""
         scrapes = self._scrapes()
         names = sorted({self._targets.server_of(labels) for labels, _ in [*self._streams, *scrapes]})
         self._servers = {name: index for index, name in enumerate(names)}
@@ -69,7 +70,7 @@ class Reading:
     def _signals(self) -> dict[str, Floats]:
         """Those that have a value, or should have."""
         profile = self._survey.profile
-        names = [*profile.signals, *(caution.say for caution in profile.cautions)]
+        names = [*profile.signals, *profile.named_cases]
         if self._survey.source.is_live and len(self.ends) > 20:
             with ThreadPoolExecutor(_QUERIES_AT_ONCE) as pool:
                 list(pool.map(self.named, names))
@@ -113,7 +114,7 @@ class Reading:
     def buckets(self, probe: Probe) -> dict[float, Floats]:
         by_bound: dict[float, list[Row]] = {}
         try:
-            for selector in self._survey.expand(probe.selector):
+            for selector in self._survey.expand(probe.selector) if self._is_recent else ():
                 for labels, rates in self._rows("buckets", selector & self._targets.narrowed()):
                     by_bound.setdefault(_bound(labels.get("le", "")), []).append((labels, rates))
         except QueryError as error:

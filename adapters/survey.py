@@ -2,24 +2,21 @@
 
 from collections.abc import Sequence
 
-from ..models.display import show_duration
+from ..models.display import show_duration, show_time
 from ..models.errors import GridcastError, InputError, NotEnoughEvidence
 from .history import Span
 from .series.probes import join_of
 from .series.samples import Series, scrape_interval
 from .series.selectors import NAME, Matcher, Selector
-from .sources.base import Source
+from .sources.base import Source, ignore_warning
 from .sources.recording import Snapshot
-from .systems.catalog import PLATFORM_SERIES, detect
+from .systems.catalog import KIN_KEPT, PLATFORM_SERIES, detect
 from .systems.profile import Profile
 from .targets import Targets
 
 UP = Selector.of("up")
+_FEWEST_SCRAPES = 24
 _RECENT_SPANS = (120.0, 1800.0, 6 * 3600.0)
-
-
-def ignore_warning(warning: str) -> None:
-    """For queries that only need some series, not all."""
 
 
 class Survey:
@@ -51,17 +48,17 @@ class Survey:
         return error(f"{self.source.name} has no {what}{matching}")
 
     def no_servers(self, span: Span) -> GridcastError:
-        if self.anchors() and self.source.last_seen(self.anchors(), *span):
-            return NotEnoughEvidence(
-                f"{self.source.name} has too little history: it is scraped every "
-                f"{show_duration(self.interval)}, and a model needs at least {show_duration(12 * self.interval)}"
-                if self.interval
-                else f"{self.source.name} has only one scrape so far, and rates need several"
-            )
-        if self.anchors():
-            return NotEnoughEvidence(f"{self.source.name} has no {self.profile.name} samples in that time")
-        return self._lack(
-            f"{self.profile.name} series, such as {self.profile.anchors[0]},", self.targets.selector
+        name, system = self.source.name, self.profile.name
+        if not self.anchors():
+            return self._lack(f"{system} series, such as {self.profile.anchors[0]},", self.targets.selector)
+        if not self.source.last_seen(self.anchors(), *span):
+            length, end = show_duration(span[1] - span[0]), show_time(span[1])
+            return NotEnoughEvidence(f"{name} has no {system} samples in the {length} up to {end}")
+        if not self.interval:
+            return NotEnoughEvidence(f"{name} has only one scrape so far, and rates need several")
+        every, needed = (show_duration(count * self.interval) for count in (1, _FEWEST_SCRAPES))
+        return NotEnoughEvidence(
+            f"{name} is scraped every {every}, so a model needs {needed} of history or more"
         )
 
     def expand(self, selector: Selector) -> list[Selector]:
@@ -69,7 +66,11 @@ class Survey:
         return selector.among(self._joined_names if join_of(selector) else self._own_names)
 
     def anchors(self) -> list[Selector]:
-        return [one & self.targets.selector for anchor in self.profile.anchors for one in self.expand(anchor)]
+        """The series by which servers are known."""
+        found = [one for anchor in self.profile.anchors for one in self.expand(anchor)]
+        if not found and self.profile.kin:
+            found = self.expand(self.profile.kin)[:KIN_KEPT]
+        return [one & self.targets.selector for one in found]
 
     def add_names(self, span: Span) -> None:
         """Some series appear only once they are first used."""

@@ -75,6 +75,9 @@ def evaluate(expression: Expression, scope: Scope) -> Floats:
             return histogram_quantile(share, rates) if rates else np.full(shape, np.nan)
         case Call("time", _):
             return np.broadcast_to(scope.ends, shape)
+        case Call("cluster", (each,)):
+            values = np.where(scope.present, evaluate(each, scope), 0)
+            return np.broadcast_to(values.sum(axis=0), shape)
         case Call("or", (first, second)):
             known = evaluate(first, scope)
             return _where(np.isnan(known), second, known, scope)

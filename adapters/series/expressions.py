@@ -21,6 +21,7 @@ _ARGUMENTS = {
     "time": range(1),
     "floor": range(1, 2),
     "nonzero": range(1, 2),
+    "cluster": range(1, 2),
     "if": range(2, 4),
     **dict.fromkeys(("total", "greatest", "least"), range(1, MAX_TOKENS)),
 }

@@ -13,6 +13,10 @@ Warn = Callable[[str], None]
 """Takes a source's own words when it says that an answer may be incomplete."""
 
 
+def ignore_warning(warning: str) -> None:
+    """For queries that only need some series, not all."""
+
+
 class QueryError(SourceError):
     """The source is there, but refused or failed one query. Others may still work."""
 
@@ -49,6 +53,9 @@ class Source(ABC):
 
     def poll(self) -> None:  # noqa: B027 - most sources have nothing to do here
         """Called every `poll_interval`."""
+
+    def rest(self) -> None:  # noqa: B027
+        """Called after each cycle, to let go of what only that cycle needed."""
 
     def close(self) -> None:  # noqa: B027
         pass

@@ -23,8 +23,10 @@ class Snapshot(HeldSeries):
     TIME = 4e9  # after any start time, so that no uptime is negative
 
     def __init__(self, name: str, series: Iterable[Series]) -> None:
-        now = np.array([self.TIME])
-        super().__init__(name, (Series.tidy(one.labels, now, one.values[-1:]) for one in series))
+        now, series = np.array([self.TIME]), list(series)
+        # Straight from an exporter, a series has no `instance`, or one that means something else.
+        own = {} if all("instance" in one.labels for one in series) else {"instance": Path(name).name}
+        super().__init__(name, (Series.tidy({**one.labels, **own}, now, one.values[-1:]) for one in series))
 
     def aggregate(
         self, probe: Probe, by: Collection[str], edges: Floats, interval: float, warn: Warn

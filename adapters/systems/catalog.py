@@ -11,11 +11,14 @@ from ...models.errors import InputError, did_you_mean
 from ...models.observations import Signal
 from ...models.settings import merge
 from ...models.yaml_text import Parsed, read_yaml
+from ..series.selectors import Selector
 from .profile import Profile
 
 _FILES = {path.stem: path for path in sorted(Path(__file__).parent.glob("*.yaml"))}
 _ALIASES = {"valkey": "redis", "scylla": "scylladb", "gemfire": "geode"}
 _NOT_INHERITED = ("name", "proven", "extends")
+KIN_KEPT = 3
+"""How many other metrics of its family stand in for a system whose `detect` series are missing."""
 PLATFORM_SERIES = ("up", "kube_pod_info")
 """Read for every system: whether a scrape worked, and which pod has an address."""
 
@@ -91,7 +94,10 @@ def check_system(system: str, folder: Path = Path()) -> str:
 
 
 def detect(profiles: Iterable[Profile], names: frozenset[str]) -> list[Profile]:
-    return [one for one in profiles if one.detect and any(anchor.among(names) for anchor in one.anchors)]
+    """Those whose servers' series are among these; failing that, those with any series there."""
+    candidates = [profile for profile in profiles if profile.detect]
+    sure = [profile for profile in candidates if any(anchor.among(names) for anchor in profile.anchors)]
+    return sure or [profile for profile in candidates if profile.kin and profile.kin.among(names)]
 
 
 def name_filter(profiles: Sequence[Profile]) -> Callable[[str], bool]:
@@ -99,4 +105,14 @@ def name_filter(profiles: Sequence[Profile]) -> Callable[[str], bool]:
     selectors = [selector for profile in profiles for selector in profile.selectors]
     exact = {selector.name for selector in selectors} | set(PLATFORM_SERIES)
     patterns = [selector for selector in selectors if not selector.name]
-    return lru_cache(20_000)(lambda name: name in exact or any(one.accepts_name(name) for one in patterns))
+    kin: dict[Selector, set[str]] = {profile.kin: set() for profile in profiles if profile.kin}
+
+    @lru_cache(20_000)
+    def is_wanted(name: str) -> bool:
+        for family, kept in kin.items():
+            if len(kept) < KIN_KEPT and family.accepts_name(name):
+                kept.add(name)
+        is_kin = any(name in kept for kept in kin.values())
+        return is_kin or name in exact or any(pattern.accepts_name(name) for pattern in patterns)
+
+    return is_wanted

@@ -26,6 +26,9 @@ helpers:
     - $host_cores
   platform_memory: $container_memory or node_memory_MemTotal_bytes - node_memory_MemAvailable_bytes
   platform_memory_limit: $container_memory_limit or node_memory_MemTotal_bytes
+  # The JMX agent's names before and after version 1, the latter also Micrometer's.
+  heap: jvm_memory_bytes_used{area="heap"} or jvm_memory_used_bytes{area="heap"}
+  heap_limit: jvm_memory_bytes_max{area="heap"} or jvm_memory_max_bytes{area="heap"}
   started: last(process_start_time_seconds)
   process_uptime: if($started, greatest(time() - $started, 0))
 signals:

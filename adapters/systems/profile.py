@@ -11,7 +11,7 @@ from ...models.documents import Document
 from ...models.errors import did_you_mean
 from ..series.expressions import Expression, Reference, depth, leaves, parse_expression, parse_series
 from ..series.probes import Probe, join_of
-from ..series.selectors import MAX_SELECTOR_LENGTH, Selector
+from ..series.selectors import MAX_SELECTOR_LENGTH, NAME, Matcher, Selector
 from ..sources.http_config import OneOrMore
 
 MAX_SIGNALS = 500
@@ -28,9 +28,10 @@ class Advice(Document):
     say: str
 
 
-class Caution(Document):
-    when: str = Field(description="An expression that is above 0 on some server")
-    say: str
+class Case(Document):
+    when: str = Field(description="An expression that is above 0 on most servers, most of the time")
+    say: str = Field("", description="A note for the user")
+    model: dict[str, Any] = Field(default_factory=dict, description="Laid over the profile's model")
 
 
 def _expand(text: str, words: Mapping[str, str]) -> str:
@@ -64,6 +65,7 @@ class Profile(Document):
     )
     words: dict[str, str] = Field(default_factory=dict, description="Text for ${name}, without its spaces")
     detect: Alternatives = Field((), description="Series that only this system's servers export")
+    family: str | None = Field(None, description="A pattern for all its metrics' names, if `detect` fails")
     server: Alternatives = Field((), description="Labels that name a server, before `instance`")
     cluster: Alternatives = Field((), description="Labels that tell two clusters apart")
     model: dict[str, Any] = Field(default_factory=lambda: {"kind": "grid"})
@@ -72,7 +74,7 @@ class Profile(Document):
     enable: dict[str, str] = Field(
         default_factory=dict, description="By signal: the setting that turns it on"
     )
-    cautions: tuple[Caution, ...] = Field((), max_length=50)
+    cases: tuple[Case, ...] = Field((), max_length=50)
     advice: tuple[Advice, ...] = ()
 
     @field_validator("signals", "helpers", "enable", mode="before")
@@ -87,6 +89,11 @@ class Profile(Document):
         for name, alternatives in given.items():
             _compile(name, alternatives, info.data.get("words", {}))
         return given
+
+    @field_validator("family")
+    @classmethod
+    def _check_pattern(cls, pattern: str | None) -> str | None:
+        return pattern and Matcher(NAME, "=~", pattern).value
 
     @model_validator(mode="after")
     def _check_references(self) -> Self:
@@ -116,10 +123,18 @@ class Profile(Document):
     def is_grid(self) -> bool:
         return bool(self.model.get("kind") == "grid")
 
+    @property
+    def named_cases(self) -> dict[str, Case]:
+        return {f"cases.{index}": case for index, case in enumerate(self.cases)}
+
+    @cached_property
+    def kin(self) -> Selector | None:
+        return Selector((Matcher(NAME, "=~", self.family),)) if self.family else None
+
     @cached_property
     def expressions(self) -> dict[str, Expression]:
-        """Helpers and signals by name, and cautions by their text."""
-        texts = self.helpers | self.signals | {caution.say: (caution.when,) for caution in self.cautions}
+        """Helpers, signals and cases."""
+        texts = self.helpers | self.signals | {name: (case.when,) for name, case in self.named_cases.items()}
         return {name: _compile(name, alternatives, self.words) for name, alternatives in texts.items()}
 
     def selectors_of(self, *names: str) -> list[Selector]:
@@ -148,7 +163,7 @@ class Profile(Document):
 
     @cached_property
     def selectors(self) -> list[Selector]:
-        used = self.selectors_of(*self.signals, *(caution.say for caution in self.cautions))
+        used = self.selectors_of(*self.signals, *self.named_cases)
         return list(dict.fromkeys([*self.anchors, *used]))
 
     def native_advice(self, current: Mapping[str, Any], recommended: Mapping[str, Any]) -> list[str]:

@@ -81,7 +81,7 @@ enable:
   members: Set `cluster-enabled yes`, and let the exporter's user run CLUSTER INFO (ACL +cluster|info).
   memory: Keep redis_memory_used_bytes.
   memory_limit: Set `maxmemory`, or pass --set memory.limit=SIZE.
-cautions:
+cases:
   - when: last(redis_cluster_enabled) == 0
     say: this Redis is not in cluster mode, and advice assumes Redis Cluster, which needs 3 shards or more
 advice:

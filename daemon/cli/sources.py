@@ -5,9 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from ...models.display import show_count
+from ...models.display import show_count, table
 from . import options as o
-from .output import progress_bar, say, say_json, table
+from .output import progress_bar, say, say_json
 
 
 def inspect(

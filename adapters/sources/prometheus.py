@@ -1,0 +1,216 @@
+"""The query API of Prometheus, and of VictoriaMetrics, Thanos and Mimir."""
+
+import json
+import math
+import re
+import time
+from collections.abc import Callable, Collection, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ...models.errors import SourceError
+from ...models.observations import Floats
+from ..series.probes import ACROSS_SERIES, MISSING, Function, Probe
+from ..series.samples import Row, Series
+from ..series.selectors import NAME, Selector, show_label
+from .base import QueryError, Source, Warn, ignore_warning
+from .config import SourceConfig
+from .http import Client, Form, Reply, TooLarge, parse_url, shown
+
+MAX_POINTS = 11_000
+SCRAPES_TO_AGGREGATE = 6
+"""In fewer, `rate()` extrapolates too much, so such windows are computed from their samples."""
+_LONGEST_RAW_QUERY = 6 * 3600.0
+_MOST_HALVINGS = 5
+_ASKS_TOO_MUCH = re.compile(r"too many samples|timed out|deadline|exceed|max.?samples|limit", re.IGNORECASE)
+# Thanos and VictoriaMetrics otherwise answer with what they have; the latter also shifts steps to cache them.
+_WHOLE_ANSWERS = {"partial_response": "false", "deny_partial_response": "1", "nocache": "1"}
+_PAGES = re.compile(r"(/api/v1(/query(_range)?)?|/graph|/query|/vmui)?/*$")
+_OVER_TIME: dict[Function, str] = {
+    "rate": "rate({})",
+    "buckets": "rate({})",
+    "mean": "avg_over_time({}) >= 0",
+    "last": "last_over_time({}) >= 0",
+    "max": "max_over_time({}) >= 0",
+    "min": "min_over_time({}) >= 0",
+    "count": "count_over_time({}) > bool 0",
+    "coverage": "count_over_time({})",
+}
+_HINTS = {
+    401: "; it needs credentials, which go in http_config",
+    403: "; the credentials in http_config are not enough",
+    404: "; if the API is under a prefix such as /prometheus, add that to the URL",
+}
+
+
+def _milliseconds(seconds: float) -> str:
+    return f"{max(1, round(1000 * seconds))}ms"
+
+
+def _compact(item: dict[str, Any]) -> dict[str, Any]:
+    """As each series is parsed, since lists of pairs take ten times the memory."""
+    if isinstance(item.get("values"), list):
+        item["values"] = np.array(item["values"], dtype=float).reshape(-1, 2)
+    return item
+
+
+def _joined(parts: Sequence[Series]) -> list[Series]:
+    pieces: dict[frozenset[tuple[str, str]], list[Series]] = {}
+    for part in parts:
+        pieces.setdefault(frozenset(part.labels.items()), []).append(part)
+    return [
+        Series(
+            same[0].labels, np.concatenate([s.times for s in same]), np.concatenate([s.values for s in same])
+        )
+        for same in pieces.values()
+    ]
+
+
+def _in_halves(
+    ask: Callable[[int, int], list[Series]], first: int, stop: int, depth: int = 0
+) -> list[Series]:
+    """Halves a range for as long as the server finds it too much."""
+    try:
+        return ask(first, stop)
+    except TooLarge:
+        if depth == _MOST_HALVINGS or stop - first < 2:
+            raise
+    middle = (first + stop) // 2
+    return _in_halves(ask, first, middle, depth + 1) + _in_halves(ask, middle, stop, depth + 1)
+
+
+def _as_coverage(rows: list[Row], expected: float) -> list[Row]:
+    """From counts of samples. Where most windows have fewer, scrapes were less frequent then."""
+    most = np.fmax.reduce([counts for _, counts in rows])
+    if (usual := most[most > 0]).size >= 8:
+        expected = min(expected, float(np.median(usual)))
+    return [(labels, np.minimum((counts + 0.5) / expected, 1)) for labels, counts in rows]
+
+
+class Prometheus(Source):
+    def __init__(self, config: SourceConfig) -> None:
+        url = parse_url(config.prometheus or "")
+        path = _PAGES.sub("", url.path, count=1)  # people paste the address of a page
+        params = [(key, value) for key, value in url.params.multi_items() if not re.match(r"g\d+\.", key)]
+        self._url = url.copy_with(path=path, fragment=None, params=tuple(params) or None)
+        self.name = shown(self._url)
+        self._client = Client(config.http_config, config.timeout)
+
+    def close(self) -> None:
+        self._client.close()
+
+    def now(self) -> float:
+        data = self._call("query", {"query": "time()"}, ignore_warning)
+        try:
+            result = data["result"]
+            now = float(result[0]["value"][1] if data["resultType"] == "vector" else result[1])
+        except (LookupError, TypeError, ValueError):
+            return time.time()
+        return now if 0 < now < 1e11 else time.time()
+
+    def names(self, selector: Selector, start: float, end: float) -> frozenset[str]:
+        form = {"start": f"{max(start, 0):.3f}", "end": f"{end:.3f}"}
+        if selector.matchers:
+            # A selector must have a matcher that an empty label fails.
+            form["match[]"] = str(
+                selector & Selector.parse('{__name__!=""}') if selector.accepts({}) else selector
+            )
+        names = self._call(f"label/{NAME}/values", form, ignore_warning)
+        return frozenset(map(str, names)) if isinstance(names, list) else frozenset()
+
+    def samples(self, selector: Selector, start: float, end: float, warn: Warn) -> list[Series]:
+        def ask(first: int, last: int) -> list[Series]:
+            # One millisecond more, since Prometheus 2 includes a range's start and version 3 does not.
+            form = {"query": f"{selector}[{last - first + 1}ms]", "time": f"{last / 1000:.3f}"}
+            return self._matrix("query", form, warn)
+
+        cuts = np.linspace(max(start, 0), end, 1 + max(1, math.ceil((end - start) / _LONGEST_RAW_QUERY)))
+        spans = pairwise(round(1000 * cut) for cut in cuts)
+        parts = [series for first, last in spans if first < last for series in _in_halves(ask, first, last)]
+        found = (Series.tidy(one.labels, one.times, one.values).between(start, end) for one in _joined(parts))
+        return [one for one in found if one.times.size]
+
+    def last_seen(self, selectors: Sequence[Selector], start: float, end: float) -> float | None:
+        seen = None
+        for _ in range(2):  # roughly, then closely
+            step = max(1, math.ceil((end - start) / 200))
+            ends = np.arange(end, max(start, 0), -step)[::-1]
+            queries = (f"count(count_over_time({selector}[{step}s]))" for selector in selectors)
+            found = [one for query in queries for one in self._range(query, ends, step, ignore_warning)]
+            if not found:
+                break
+            seen = end = max(float(one.times[-1]) for one in found)
+            start = end - step
+        return seen
+
+    def aggregate(
+        self, probe: Probe, by: Collection[str], edges: Floats, interval: float, warn: Warn
+    ) -> list[Row] | None:
+        step, ends = float(edges[1] - edges[0]), edges[1:]
+        if step < (SCRAPES_TO_AGGREGATE - 0.01) * interval:
+            return None
+        inner = _OVER_TIME[probe.function].format(f"{probe.selector}[{_milliseconds(step)}]")
+        query = f"{ACROSS_SERIES[probe.function]} by ({','.join(map(show_label, sorted(by)))}) ({inner})"
+        rows: list[Row] = []
+        for one in self._range(query, ends, step, warn):
+            index = np.rint((one.times - ends[0]) / step)
+            inside = (index >= 0) & (index < len(ends))
+            values = np.full(len(ends), np.nan)
+            values[index[inside].astype(int)] = np.where(np.isfinite(one.values), one.values, MISSING)[inside]
+            rows.append((one.labels, values))
+        return _as_coverage(rows, step / interval) if rows and probe.function == "coverage" else rows
+
+    def _range(self, query: str, ends: Floats, step: float, warn: Warn) -> list[Series]:
+        def ask(first: int, stop: int) -> list[Series]:
+            span = {"start": f"{ends[first]:.3f}", "end": f"{ends[stop - 1]:.3f}", "step": f"{step:.3f}"}
+            return self._matrix("query_range", {"query": query, **span}, warn)
+
+        cuts = pairwise([*range(0, len(ends), MAX_POINTS), len(ends)])
+        return _joined([series for first, stop in cuts for series in _in_halves(ask, first, stop)])
+
+    def _matrix(self, endpoint: str, form: Form, warn: Warn) -> list[Series]:
+        data = self._call(endpoint, form, warn)
+        try:
+            found = [item for item in data["result"] or () if len(item.get("values", ()))]
+            labels = [{key: str(value) for key, value in item["metric"].items() if value} for item in found]
+            return [Series(own, *item["values"].T) for own, item in zip(labels, found, strict=True)]
+        except (LookupError, TypeError, AttributeError):
+            raise QueryError(f"{self.name} answered a query with something other than series") from None
+
+    def _call(self, endpoint: str, form: Form, warn: Warn) -> Any:
+        url = self._url.copy_with(path=f"{self._url.path.rstrip('/')}/api/v1/{endpoint}")
+        reply = self._client.fetch(url, {**form, **_WHOLE_ANSWERS}, "application/json")
+        try:
+            answer = json.loads(reply.body, object_hook=_compact)
+        except (ValueError, TypeError, OverflowError, RecursionError):
+            answer = None
+        answer = answer if isinstance(answer, dict) else {}
+        if reply.status != 200 or answer.get("status") != "success":
+            raise self._failure(shown(url), reply, answer)
+        warnings = answer.get("warnings")
+        for text in map(str, warnings if isinstance(warnings, list) else ()):
+            if not text.startswith("PromQL info"):  # a few versions put mere remarks here
+                warn(self._client.quote(text))
+        if answer.get("isPartial"):
+            warn("some of its storage did not answer")
+        return answer.get("data")
+
+    def _failure(self, url: str, reply: Reply, answer: dict[str, Any]) -> SourceError:
+        is_page = reply.body.lstrip()[:1] == b"<"
+        said = self._client.quote(
+            str(answer.get("error") or ("" if is_page else reply.body.decode(errors="replace")))
+        )
+        if reply.status == 200 and "error" not in answer:
+            hint = (
+                "a login page, perhaps" if is_page else "for an exporter, give the URL that ends in /metrics"
+            )
+            return SourceError(f"{url} did not answer as Prometheus's API does ({hint})")
+        message = (
+            f"{url} answered HTTP {reply.status}{': ' if said else ''}{said}{_HINTS.get(reply.status, '')}"
+        )
+        if reply.status in _HINTS or reply.status // 100 == 3:
+            return SourceError(message)
+        is_too_much = reply.status != 429 and _ASKS_TOO_MUCH.search(said)
+        return TooLarge(message) if is_too_much else QueryError(message)

@@ -1,0 +1,157 @@
+# Each list has the exporters in one order: jmx_exporter with default names (lower case, then not) and with its
+# example rules, scriptable JMX, criteo, instaclustr, MCAC, and k8ssandra's Management API.
+extends: generic
+title: Apache Cassandra, through any of the common exporters
+proven: live
+detect:
+  - '{__name__=~"${requests}",scope="Read",name=~"Latency|"}'
+  - cassandra_clientrequest_latency_seconds_count{clientrequest="Read"}
+  - cassandra_stats{name=~"${criteo}:clientrequest:read.*:latency:count"}
+  - cassandra_client_request_latency_seconds_count{operation="read"}
+  - mcac_client_request_latency_total{request_type="read"}
+  - org_apache_cassandra_metrics_client_request_latency_count{request_type="read"}
+family: (org_apache_cassandra|cassandra|mcac)_.+
+cluster: [cassandra_cluster, datacenter, cassandra_datacenter, dc]
+model: {protocol: quorum, placement: balanced, replication: 3}
+words:
+  jmx: org_apache_cassandra_metrics
+  criteo: org:apache:cassandra:metrics
+  requests: org_apache_cassandra_metrics_(clientrequest_count|ClientRequest_(Latency_)?Count)
+  pools: org_apache_cassandra_metrics_(threadpools_value|ThreadPools_Value)
+  # A series with no keyspace is the node's total, system tables included.
+  users: keyspace!~"|system(_.*)?"
+helpers:
+  read_time:
+    - rate(org_apache_cassandra_metrics_clientrequest_count{scope="Read",name="TotalLatency"}) / 1e6
+    - rate(org_apache_cassandra_metrics_ClientRequest_Count{scope="Read",name="TotalLatency"}) / 1e6
+    - rate(cassandra_clientrequest_latency_seconds_sum{clientrequest="Read"})
+    - rate(org_apache_cassandra_metrics_ClientRequest_TotalLatency_Count{scope="Read"}) / 1e6
+    - rate(cassandra_stats{name="${criteo}:clientrequest:read:totallatency:count"}) / 1e6
+    - rate(cassandra_client_request_latency_seconds_sum{operation="read",consistency=""})
+    - rate(cassandra_client_request_latency_seconds_sum{operation="read"})
+    - rate(org_apache_cassandra_metrics_client_request_total_latency{request_type="read"}) / 1e6
+  write_time:
+    - rate(org_apache_cassandra_metrics_clientrequest_count{scope="Write",name="TotalLatency"}) / 1e6
+    - rate(org_apache_cassandra_metrics_ClientRequest_Count{scope="Write",name="TotalLatency"}) / 1e6
+    - rate(cassandra_clientrequest_latency_seconds_sum{clientrequest="Write"})
+    - rate(org_apache_cassandra_metrics_ClientRequest_TotalLatency_Count{scope="Write"}) / 1e6
+    - rate(cassandra_stats{name="${criteo}:clientrequest:write:totallatency:count"}) / 1e6
+    - rate(cassandra_client_request_latency_seconds_sum{operation="write",consistency=""})
+    - rate(cassandra_client_request_latency_seconds_sum{operation="write"})
+    - rate(org_apache_cassandra_metrics_client_request_total_latency{request_type="write"}) / 1e6
+  down: last(org_apache_cassandra_net_FailureDetector_DownEndpointCount)
+  is_criteo: count(cassandra_stats{name="${criteo}:clientrequest:read:latency:count"}) > 0 or 0
+  fan_out: cluster($replica_writes) / cluster($writes)
+  whole_fan_out: floor($fan_out + 0.5)
+signals:
+  # Counted on the coordinator. Each request is counted again under its level, so scopes match exactly.
+  reads:
+    - rate(org_apache_cassandra_metrics_clientrequest_count{scope="Read",name="Latency"})
+    - rate(org_apache_cassandra_metrics_ClientRequest_Count{scope="Read",name="Latency"})
+    - rate(cassandra_clientrequest_latency_seconds_count{clientrequest="Read"})
+    - rate(org_apache_cassandra_metrics_ClientRequest_Latency_Count{scope="Read"})
+    - rate(cassandra_stats{name="${criteo}:clientrequest:read:latency:count"})
+    - rate(cassandra_client_request_latency_seconds_count{operation="read",consistency=""})
+    - rate(cassandra_client_request_latency_seconds_count{operation="read"})
+    - rate(mcac_client_request_latency_total{request_type="read"})
+    - rate(org_apache_cassandra_metrics_client_request_latency_count{request_type="read"})
+  writes:
+    - rate(org_apache_cassandra_metrics_clientrequest_count{scope="Write",name="Latency"})
+    - rate(org_apache_cassandra_metrics_ClientRequest_Count{scope="Write",name="Latency"})
+    - rate(cassandra_clientrequest_latency_seconds_count{clientrequest="Write"})
+    - rate(org_apache_cassandra_metrics_ClientRequest_Latency_Count{scope="Write"})
+    - rate(cassandra_stats{name="${criteo}:clientrequest:write:latency:count"})
+    - rate(cassandra_client_request_latency_seconds_count{operation="write",consistency=""})
+    - rate(cassandra_client_request_latency_seconds_count{operation="write"})
+    - rate(mcac_client_request_latency_total{request_type="write"})
+    - rate(org_apache_cassandra_metrics_client_request_latency_count{request_type="write"})
+  # These include the coordinator's own copy.
+  replica_reads:
+    - rate({__name__=~"${jmx}_(table_count|Table_Count)",name="ReadLatency",${users}})
+    - rate(cassandra_table_readlatency_seconds_count{${users}})
+    - rate(org_apache_cassandra_metrics_Table_ReadLatency_Count{${users}})
+    - rate(cassandra_stats{name=~"${criteo}:table:.+:readlatency:count",${users}})
+    - rate(cassandra_table_operation_latency_seconds_count{operation="read",${users}})
+    - rate(mcac_table_read_latency_total{${users}})
+    - rate(org_apache_cassandra_metrics_table_read_latency_count{${users}})
+  replica_writes:
+    - rate({__name__=~"${jmx}_(table_count|Table_Count)",name="WriteLatency",${users}})
+    - rate(cassandra_table_writelatency_seconds_count{${users}})
+    - rate(org_apache_cassandra_metrics_Table_WriteLatency_Count{${users}})
+    - rate(cassandra_stats{name=~"${criteo}:table:.+:writelatency:count",${users}})
+    - rate(cassandra_table_operation_latency_seconds_count{operation="write",${users}})
+    - rate(mcac_table_write_latency_total{${users}})
+    - rate(org_apache_cassandra_metrics_table_write_latency_count{${users}})
+  read_latency: $read_time / $reads
+  write_latency: $write_time / $writes
+  latency_p99: quantile(0.99, mcac_client_request_latency_bucket{request_type=~"read|write"}) / 1e6
+  members:
+    - last(org_apache_cassandra_net_FailureDetector_UpEndpointCount) + $down
+    - count(cassandra_endpoint_active)
+  degraded: $down > 0 or min(cassandra_endpoint_active) == 0
+  # Batches and views raise the fan-out too, so it counts only when it is close to a likely degree.
+  copies: >-
+    if(($fan_out - $whole_fan_out < 0.1) * ($whole_fan_out - $fan_out < 0.1) * ($whole_fan_out <= 5),
+    nonzero($whole_fan_out))
+  in_flight:
+    - '{__name__=~"${pools}",scope="Native-Transport-Requests",name="ActiveTasks"}'
+    - cassandra_threadpools_activetasks{threadpools="Native-Transport-Requests"}
+    - org_apache_cassandra_metrics_ThreadPools_ActiveTasks_Value{scope="Native-Transport-Requests"}
+  cpu:
+    - rate(cassandra_process_cpu_seconds_total)
+    # criteo's exporter is a process of its own, whose figures are not Cassandra's.
+    - rate(cassandra_stats{name="java:lang:operatingsystem:processcputime"}) / 1e9
+    - if($is_criteo, $platform_cpu, rate(process_cpu_seconds_total) or $platform_cpu)
+  cores:
+    - $container_cores
+    - last({__name__=~"java_lang_(operatingsystem_availableprocessors|OperatingSystem_AvailableProcessors)"})
+    - $platform_cores
+  memory: if($is_criteo, $platform_memory, $heap or $platform_memory)
+  # The data is on disk, so memory does not grow when servers go.
+  memory_base: $memory
+  memory_limit: null
+  uptime: if($is_criteo == 0, $process_uptime)
+enable:
+  reads: Export org.apache.cassandra.metrics:type=ClientRequest.
+  writes: Export org.apache.cassandra.metrics:type=ClientRequest.
+  read_latency: Export ClientRequest's TotalLatency beside its Latency. MCAC has none.
+  write_latency: Export ClientRequest's TotalLatency beside its Latency. MCAC has none.
+  latency_p99: Only MCAC exports buckets; the other exporters' percentiles cannot be combined.
+  members: Export org.apache.cassandra.net:type=FailureDetector.
+  copies: Pass --set replication=N with the keyspace's replication_factor, or export each Table's WriteLatency.
+  memory_limit: null
+cases:
+  - when: rate({__name__=~"${requests}",scope=~"Read-(LOCAL_)?ONE",name=~"Latency|"}) / $reads > 0.5
+    model: {read_level: one}
+  - when: rate({__name__=~"${requests}",scope=~"Write-((LOCAL_)?ONE|ANY)",name=~"Latency|"}) / $writes > 0.5
+    model: {write_level: one}
+  - when: rate({__name__=~"${requests}",scope="Read-ALL",name=~"Latency|"}) / $reads > 0.5
+    model: {read_level: all}
+  - when: rate({__name__=~"${requests}",scope="Write-ALL",name=~"Latency|"}) / $writes > 0.5
+    model: {write_level: all}
+  - when: $is_criteo
+    say: "criteo's exporter refreshes its values only every 50 s by default, so set `step: 5m` in the source"
+advice:
+  - when: servers
+    going: up
+    say: Bootstrap nodes one at a time until there are {servers}, then run `nodetool cleanup` on the old ones.
+  - when: servers
+    going: down
+    say: >-
+      Run `nodetool decommission` on one node at a time until there are {servers}. First check that the others
+      have the disk space, which gridcast does not size.
+  - when: replication
+    going: up
+    say: >-
+      `ALTER KEYSPACE` to `replication_factor` {replication}, then run `nodetool repair --full` on every node.
+      Until the repair ends, reads may miss data.
+  - when: replication
+    going: down
+    say: >-
+      Run `nodetool repair --full`, `ALTER KEYSPACE` to `replication_factor` {replication}, and then run
+      `nodetool cleanup` on every node.
+  - when: admission_limit
+    say: "Set `native_transport_max_threads: {admission_limit}`, which needs a rolling restart."
+  - when: admission_limit
+    going: "off"
+    say: Raise `native_transport_max_threads` above the clients' concurrency, which needs a rolling restart.

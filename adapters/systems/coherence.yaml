@@ -1,0 +1,51 @@
+extends: generic
+title: Oracle Coherence
+proven: documentation
+# Only members that store data have a back tier.
+detect: '{__name__=~"${c}cache_size",tier="back"}'
+family: (vendor:)?coherence_.+
+model: {protocol: primary-backup, placement: balanced, routing: owner}
+words:
+  c: (vendor:)?coherence_
+helpers:
+  processors: last({__name__=~"${c}os_available_processors"})
+  primaries: cluster({__name__=~"${c}service_owned_partitions_primary"})
+  backups: cluster({__name__=~"${c}service_owned_partitions_backup"})
+signals:
+  # Near caches report under the front tier.
+  reads: rate({__name__=~"${c}cache_total_gets",tier="back"})
+  writes: rate({__name__=~"${c}cache_total_puts",tier="back"})
+  read_latency: rate({__name__=~"${c}cache_total_gets_millis",tier="back"}) / 1000 / $reads
+  write_latency: rate({__name__=~"${c}cache_total_puts_millis",tier="back"}) / 1000 / $writes
+  # The cluster's own size includes members that store nothing.
+  members: nonzero(last({__name__=~"${c}partition_assignment_service_node_count"}))
+  copies: floor(1.5 + $backups / $primaries)
+  in_flight: '{__name__=~"${c}service_task_backlog"}'
+  cpu:
+    - rate(process_cpu_seconds_total)
+    - $platform_cpu
+    - '{__name__=~"${c}os_process_cpu_load"} * $processors'
+  cores: $container_cores or $processors or $platform_cores
+  memory:
+    - nonzero({__name__=~"${c}memory_heap_after_gc_used"})
+    - '{__name__=~"${c}memory_heap_memory_usage_used"}'
+    - $platform_memory
+  # The container's limit says little about the heap's.
+  memory_limit: $heap_limit
+  keys: '{__name__=~"${c}cache_size",tier="back"} * $copies'
+enable:
+  reads: Start each member with -Dcoherence.metrics.http.enabled=true, and scrape port 9612.
+  writes: Start each member with -Dcoherence.metrics.http.enabled=true, and scrape port 9612.
+  memory_limit: Pass --set memory.limit=SIZE with the heap's size.
+  copies: Pass --set replication=N, where N is `backup-count` + 1.
+advice:
+  - when: servers
+    say: >-
+      Run {servers} storage members, changing one at a time, and only while no service's StatusHA is ENDANGERED.
+  - when: replication
+    say: >-
+      Set `backup-count` (or `coherence.distributed.backupcount`) to {backups}. All members must agree on it, so
+      this needs a restart of the whole service.
+  - when: admission_limit
+    say: Set the service's `ThreadCountMax` to {admission_limit}, through JMX with no restart.
+  - {when: admission_limit, going: "off", say: Return the service's `ThreadCountMax` to its default.}

@@ -1,0 +1,56 @@
+extends: generic
+title: Apache Geode or GemFire
+proven: documentation
+# Locators hold no data, so they have neither.
+detect: [gemfire_dataStoreBytesInUse, geode_cache_entries]
+family: (gemfire|geode)_.+
+model:
+  protocol: primary-backup
+  placement: balanced
+  routing: owner
+  read_from: any
+  sizes: {max_replication: 4}
+words:
+  # One statistic's name occurs in several categories.
+  cache: category="CachePerfStats"
+signals:
+  reads:
+    - rate(gemfire_gets{${cache}})
+    - rate(gemfire_cache_gets_seconds_count)
+    - rate(geode_cache_gets_seconds_count)
+  writes: rate(gemfire_puts{${cache}})
+  replica_writes: rate(gemfire_updates{${cache}})
+  commits: rate(gemfire_txCommits{${cache}})
+  aborts: rate(gemfire_txFailures{${cache}})
+  # Timers that are switched off stay at 0.
+  read_latency:
+    - nonzero(rate(gemfire_getTime{${cache}})) / 1e9 / $reads
+    - nonzero(rate(geode_cache_gets_seconds_sum)) / $reads
+  write_latency: nonzero(rate(gemfire_putTime{${cache}})) / 1e9 / $writes
+  round_trip: nonzero(rate(gemfire_replyWaitTime)) / 1e9 / rate(gemfire_replyWaitsCompleted)
+  copies: max(gemfire_configuredRedundantCopies) + 1
+  cpu: rate(gemfire_processCpuTime) / 1e9 or rate(process_cpu_seconds_total) or $platform_cpu
+  cores: $container_cores or last(gemfire_system_cpu_count) or last(system_cpu_count) or $platform_cores
+  memory: $heap or gemfire_dataStoreBytesInUse or $platform_memory
+  memory_limit: $heap_limit
+  data: gemfire_dataStoreBytesInUse
+  keys: geode_cache_entries
+enable:
+  reads: Add a Micrometer publishing service for Prometheus.
+  writes: Geode has no meter for writes. Export CachePerfStats `puts`, and name it in a profile that extends this.
+  read_latency: Set `enable-time-statistics=true`.
+  write_latency: Set `enable-time-statistics=true`.
+  round_trip: Set `enable-time-statistics=true`.
+  memory_limit: Pass --set memory.limit=SIZE with the heap's size.
+  copies: Pass --set replication=N, where N is `redundant-copies` + 1.
+advice:
+  - when: servers
+    say: >-
+      Run {servers} servers, changing one at a time, and run `rebalance` in gfsh after each, which also restores
+      redundancy.
+  - when: replication
+    say: >-
+      Set `redundant-copies` to {backups}. An existing region cannot change it, so export the data, create the
+      region again, and import.
+  - {when: admission_limit, say: "Set the cache server's `max-threads` to {admission_limit}, which needs a restart."}
+  - {when: admission_limit, going: "off", say: "Set the cache server's `max-threads` to 0, which needs a restart."}

@@ -1,0 +1,105 @@
+extends: generic
+title: Hazelcast maps, through the JMX agent (with or without its example rules) or Management Center
+proven: live
+detect:
+  - '{__name__=~"${camel}size|hazelcast_size",${cluster}}'
+  - hazelcast_cluster_size_total
+family: com_hazelcast_Metrics_.+|hz_.+|hazelcast_.+
+server: mc_member
+cluster: mc_cluster
+model:
+  protocol: primary-backup
+  placement: balanced
+  routing: owner
+  sizes: {max_replication: 7}
+words:
+  # The agent puts the group in a `prefix` label, and Management Center's first scheme in the name.
+  camel: (com_hazelcast_Metrics|hz_(map|cluster|os|runtime|partitions|operation))_
+  map: prefix=~"map|",tag0!~".?name=__.*",name!~"__.*"
+  cluster: prefix=~"cluster|"
+  os: prefix=~"os|"
+  runtime: prefix=~"runtime|"
+  partitions: prefix=~"partitions|"
+  operation: prefix=~"operation|"
+  write: operation=~"put|set|remove",name!~"__.*"
+  read: operation="get",name!~"__.*"
+helpers:
+  owned: '{__name__=~"${camel}ownedEntryCount|hazelcast_owned_entry_count",${map}}'
+  backed_up: '{__name__=~"${camel}backupEntryCount|hazelcast_backup_entry_count",${map}}'
+  most_backups:
+    - max({__name__=~"${camel}backupCount|hazelcast_backup_count",${map}})
+    - max(hazelcast_map_backups_total{name!~"__.*"})
+  fewest_backups: min({__name__=~"${camel}backupCount|hazelcast_backup_count",${map}})
+  processors:
+    - last({__name__=~"${camel}availableProcessors|hazelcast_available_processors",${runtime}})
+    - last(hazelcast_runtime_available_processors_total)
+signals:
+  # Counted on the key's owner, for clients that route to it.
+  reads:
+    - rate({__name__=~"${camel}getCount|hazelcast_get_count",${map}})
+    - rate(hazelcast_map_operations_total{${read}})
+  writes:
+    - >-
+      rate({__name__=~"${camel}(put|set|remove)Count|hazelcast_(put|set|remove)_count",${map}})
+    - rate(hazelcast_map_operations_total{${write}})
+  read_latency:
+    - rate({__name__=~"${camel}totalGetLatency|hazelcast_total_get_latency",${map}}) / 1000 / $reads
+    - rate(hazelcast_map_latency_seconds_total{${read}}) / $reads
+  write_latency:
+    - >-
+      rate({__name__=~"${camel}total(Put|Set|Remove)Latency|hazelcast_total_(put|set|remove)_latency",${map}})
+      / 1000 / $writes
+    - rate(hazelcast_map_latency_seconds_total{${write}}) / $writes
+  members:
+    - last({__name__=~"${camel}size|hazelcast_size",${cluster}})
+    - last(hazelcast_cluster_size_total)
+  copies:
+    # Where maps differ, the entries that they hold decide.
+    - if($most_backups > $fewest_backups, floor(cluster($owned + $backed_up) / cluster($owned) + 0.5))
+    - least($most_backups + 1, $members + 0 * $most_backups)
+  rebalancing: max({__name__=~"${camel}migrationQueueSize|hazelcast_migration_queue_size",${partitions}}) > 0
+  in_flight:
+    - '{__name__=~"${camel}(runningCount|queueSize)|hazelcast_(running_count|queue_size)",${operation}}'
+    - hazelcast_operation_running_total + hazelcast_operation_queue_size_total
+  uptime: last({__name__=~"${camel}uptime|hazelcast_uptime",${runtime}}) / 1000 or $process_uptime
+  cpu:
+    # Collected at the same moment as the maps' counters. It is in nanoseconds, whatever the manual says.
+    - rate({__name__=~"${camel}processCpuTime|hazelcast_process_cpu_time",${os}}) / 1e9
+    - rate(process_cpu_seconds_total)
+    - $platform_cpu
+    - hazelcast_os_process_cpu_load_ratio * $processors
+  cores: $container_cores or $processors or $platform_cores
+  memory:
+    - '{__name__=~"${camel}usedMemory|hazelcast_used_memory",${runtime}}'
+    - hazelcast_runtime_used_memory_bytes or $heap or $platform_memory
+  memory_limit:
+    - '{__name__=~"${camel}maxMemory|hazelcast_max_memory",${runtime}}'
+    - $heap_limit or $platform_memory_limit
+  data: >-
+    nonzero({__name__=~"${camel}(owned|backup)EntryMemoryCost|hazelcast_(owned|backup)_entry_memory_cost",${map}}
+    or hazelcast_map_owned_entry_memory_cost_bytes * $copies)
+  keys: $owned + $backed_up or hazelcast_map_owned_entries_total * $copies
+enable:
+  reads: "Set `statistics-enabled: true` on each map, and leave `hazelcast.metrics.jmx.enabled` true."
+  writes: "Set `statistics-enabled: true` on each map, and leave `hazelcast.metrics.jmx.enabled` true."
+  read_latency: "Set `statistics-enabled: true` on each map. It is known only once there have been reads."
+  write_latency: "Set `statistics-enabled: true` on each map. It is known only once there have been writes."
+  copies: Pass --set replication=N, where N is `backup-count` + 1.
+  members: Let the JMX agent export all of com.hazelcast:type=Metrics.
+  rebalancing: Let the JMX agent export all of com.hazelcast:type=Metrics.
+advice:
+  - when: servers
+    going: up
+    say: Start members until there are {servers}. Partitions migrate to them by themselves.
+  - when: servers
+    going: down
+    say: Shut members down gracefully until there are {servers}, one at a time, while the cluster is safe.
+  - when: replication
+    say: >-
+      Set `backup-count: {backups}` on the maps. An existing map cannot change it, so this needs a restart of
+      the whole cluster, or a new map.
+  - when: admission_limit
+    say: >-
+      Set `hazelcast.client.max.concurrent.invocations` so that all clients together send each member at most
+      {admission_limit} at once. The clients need a restart.
+  - {when: admission_limit, going: "off", say: Unset `hazelcast.client.max.concurrent.invocations`.}

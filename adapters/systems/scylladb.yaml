@@ -1,0 +1,65 @@
+extends: generic
+title: ScyllaDB
+proven: scrape
+detect: scylla_reactor_cpu_busy_ms{shard="0"}
+family: scylla_.+
+cluster: dc
+model: {protocol: quorum, placement: balanced, replication: 3}
+words:
+  # Other groups hold the server's own reads and writes.
+  clients: scheduling_group_name=~"statement|sl:.*"
+helpers:
+  # The histograms are absent until first used, which is zero only if no client request was served.
+  none: if(rate(scylla_transport_requests_served) == 0, 0)
+  client_reads: rate(scylla_storage_proxy_coordinator_read_latency_count{${clients}})
+  client_writes: rate(scylla_storage_proxy_coordinator_write_latency_count{${clients}})
+  unreachable: last(scylla_gossip_unreachable)
+signals:
+  reads: $client_reads or 0 * $client_writes or $none
+  writes: $client_writes or 0 * $client_reads or $none
+  replica_reads: rate(scylla_database_total_reads{class="user"})
+  replica_writes: rate(scylla_database_total_writes)
+  read_latency: rate(scylla_storage_proxy_coordinator_read_latency_sum{${clients}}) / 1e6 / $reads
+  write_latency: rate(scylla_storage_proxy_coordinator_write_latency_sum{${clients}}) / 1e6 / $writes
+  latency_p99: >-
+    quantile(0.99, {__name__=~"scylla_storage_proxy_coordinator_(read|write)_latency_bucket",${clients}}) / 1e6
+  members: last(scylla_gossip_live) + 1 + ($unreachable or 0)
+  degraded: $unreachable > 0
+  # Mode 3 is NORMAL.
+  rebalancing: greatest(last(scylla_node_operation_mode) != 3, min(scylla_node_ops_finished_percentage) < 1)
+  in_flight: scylla_transport_requests_serving
+  # It polls when idle, so the process and its container always look busy.
+  cpu: rate(scylla_reactor_cpu_busy_ms) / 1000
+  cores: count(scylla_reactor_cpu_busy_ms)
+  # It takes nearly all memory as a cache, and keeps the data on disk.
+  memory: scylla_memory_allocated_memory
+  memory_base: $memory
+  memory_limit: null
+enable:
+  reads: Keep scylla_storage_proxy_coordinator_read_latency_count, which appears with the first client read.
+  writes: Keep scylla_storage_proxy_coordinator_write_latency_count, which appears with the first client write.
+  read_latency: It appears with the first client read.
+  write_latency: It appears with the first client write.
+  latency_p99: Keep the coordinator's latency buckets, which appear with the first client request.
+  cpu: Keep scylla_reactor_cpu_busy_ms.
+  uptime: ScyllaDB exports no start time; give `signals.uptime` in a profile that extends this one.
+  copies: Pass --set replication=N with the keyspace's replication_factor.
+  memory_limit: null
+advice:
+  - when: servers
+    going: up
+    say: Add nodes until there are {servers}, then run `nodetool cleanup` on the old ones.
+  - when: servers
+    going: down
+    say: >-
+      Run `nodetool decommission` on one node at a time until there are {servers}. First check that the others
+      have the disk space, which gridcast does not size.
+  - when: replication
+    say: >-
+      `ALTER KEYSPACE` to `replication_factor` {replication}, one step at a time. Run a full repair after raising
+      it, and before lowering it.
+  - when: admission_limit
+    say: >-
+      Set `max_concurrent_requests_per_shard` to {admission_limit} divided by a node's shards. It needs no
+      restart, and requests beyond it are refused, not queued.
+  - {when: admission_limit, going: "off", say: Unset `max_concurrent_requests_per_shard`. It needs no restart.}

@@ -1,0 +1,70 @@
+"""Platform and workload files, told apart by their content, and read again only when they change."""
+
+import re
+from collections.abc import Callable
+from functools import lru_cache, wraps
+from pathlib import Path
+from typing import Literal, TypeVar
+
+from ..errors import InputError
+from ..files import MIB, decode_blocks, read_blocks
+from .batsim_json import read_batsim_json
+from .job_log import JobLog
+from .platform import Platform
+from .sacct import COMMAND, read_sacct
+from .simgrid_xml import read_platform
+from .swf import read_swf
+from .workload import Workload
+
+Content = TypeVar("Content")
+
+
+def _until_changed(read: Callable[[Path], Content]) -> Callable[[Path], Content]:
+    remembered = lru_cache(4)(lambda path, _: read(path))
+
+    @wraps(read)
+    def load(path: Path) -> Content:
+        try:
+            status = path.stat()
+        except (OSError, ValueError):
+            return read(path)  # which says why it cannot
+        return remembered(path, (status.st_mtime_ns, status.st_size, status.st_ino))
+
+    return load
+
+
+def workload_format(path: Path) -> Literal["json", "swf", "sacct"] | None:
+    head = next(decode_blocks(read_blocks(path, 2 * MIB), str(path)))[:65536]
+    if head.lstrip().startswith(("{", "[")):
+        return "json"
+    if re.search(r"""(?im)^(?=.{0,2000}\bsubmit\b)(?=.{0,2000}\bjob.?id)[^;#\n].*[|,;\t]""", head):
+        return "sacct"
+    if ".swf" in path.name.lower() or re.search(
+        r"(?m)^(; ?Version:|[ \t]*(-?[0-9.]+[ \t]+){17}-?[0-9])", head
+    ):
+        return "swf"
+    return None
+
+
+@_until_changed
+def load_log(path: Path) -> JobLog:
+    match workload_format(path):
+        case "sacct":
+            return read_sacct(path)
+        case "swf":
+            return read_swf(path)
+        case "json":
+            raise InputError(
+                f"{path}: a Batsim workload has no record of what happened; use sacct's output or SWF"
+            )
+    raise InputError(f"{path}: is not Batsim's JSON, SWF, or the output of `{COMMAND}`")
+
+
+@_until_changed
+def load_workload(path: Path) -> Workload:
+    return read_batsim_json(path) if workload_format(path) == "json" else load_log(path).replay()
+
+
+@_until_changed
+def load_platform(path: Path) -> Platform:
+    return read_platform(path)

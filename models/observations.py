@@ -28,6 +28,7 @@ class Signal(StrEnum):
     REPLICA_WRITES = "replica_writes"  # applied for another server
     REQUESTS = "requests"  # whole client transactions
     CLIENTS = "clients"  # connected, or with a request under way
+    RETRIES = "retries"  # attempts that aborted, counted where they began
     PREPARES = "prepares"  # these three as the system counts them, on every participant
     COMMITS = "commits"
     ABORTS = "aborts"

@@ -1,5 +1,6 @@
 """Carry out a plan: its calibration and its truth runs, each saved raw so that it can be redone alone."""
 
+import contextlib
 import gzip
 import itertools
 import json
@@ -20,9 +21,12 @@ def read_plan(name):
     return yaml.safe_load((PLANS / f"{name}.yaml").read_text())
 
 
-def scratch_folder():
-    """In memory where possible, so that no server waits for a disk."""
-    return tempfile.TemporaryDirectory(dir="/dev/shm" if Path("/dev/shm").is_dir() else None)
+@contextlib.contextmanager
+def scratch_processes():
+    """Their folder is in memory where possible, so that no server waits for a disk."""
+    memory = "/dev/shm" if Path("/dev/shm").is_dir() else None
+    with tempfile.TemporaryDirectory(dir=memory) as folder, Processes(folder, pinned=True) as processes:
+        yield processes
 
 
 def steps_of(plan, run):
@@ -43,7 +47,7 @@ def record(plan, parts, raw, around_setup=(), around_measuring=()):
 
     raw.mkdir(parents=True, exist_ok=True)
     for (servers, *_), sharing in itertools.groupby(runs, cluster_of):
-        with scratch_folder() as folder, Processes(folder, pinned=True) as processes:
+        with scratch_processes() as processes:
             bench = None
             for replication, group in itertools.groupby(sharing, lambda part: runs[part]["replication"]):
                 phases = {part: steps_of(plan, runs[part]) for part in group}

@@ -25,7 +25,7 @@ class Server:
 
 
 class RedisCluster:
-    """`servers` processes in shards of `replication` copies. The first `servers / replication` are primaries."""
+    """`servers` processes in shards of `replication` copies. The primaries come first."""
 
     def __init__(self, processes, servers, replication=1):
         self.processes, self.replication = processes, replication

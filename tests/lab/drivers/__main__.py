@@ -1,4 +1,4 @@
-"""python -m tests.lab.drivers PROTOCOL KEYS VALUE_BYTES HOST:PORT..., driven as `tests.lab.load` describes."""
+"""python -m tests.lab.drivers PROTOCOL KEYS VALUE_BYTES HOST:PORT..., driven as `tests.lab.load` says."""
 
 import random
 import string

@@ -24,7 +24,7 @@ def redis_command(address, command):
 
 
 class Protocol:
-    """Subclasses add `encode(request)`, and `decode(reply, request)`: incomplete, ok, failed or redirected."""
+    """Subclasses add `encode(request)` and `decode(reply, request)`: incomplete, ok, failed or redirected."""
 
     def __init__(self, addresses, value):
         self.addresses, self.value = addresses, value
@@ -43,7 +43,7 @@ class Protocol:
 
 
 class Redis(Protocol):
-    """A cluster client: follows MOVED and ASK during resharding, and finds the new primary after a failure."""
+    """A cluster client: follows MOVED and ASK in a resharding, and finds the new primary after a failure."""
 
     def __init__(self, addresses, value):
         super().__init__(addresses, value)

@@ -6,8 +6,8 @@ from types import MappingProxyType
 class System:
     """Subclasses start a filled cluster in `__init__(processes, setup, servers, replication)`.
 
-    They set `name`, `targets`, `load` and `useless` (a pattern of metric names to leave out of recordings),
-    and give `version(series)` and `latency(series)`: the system's own figure for a read or write, in seconds.
+    They set `name`, `programs`, `targets`, `load` and `useless` (a pattern of metric names to leave out of
+    recordings), and give `version(series)` and `latency(series)`: the system's own mean for a read or write.
     One that `changes_replication` has `replicate(degree)`, which saves starting another cluster.
     """
 

@@ -7,7 +7,7 @@ from ..load import open_load
 from ..processes import HOST, free_port, wait_for
 from ..series import Series
 from .base import System
-from .jvm import Java, start_delay
+from .jvm import PROGRAMS, Java, start_delay
 
 OPENS = {
     "java.base": "java.io java.lang java.lang.reflect java.nio java.util java.util.concurrent "
@@ -70,6 +70,7 @@ def node_config(index, servers, storage_port, client_port):
 
 class Cassandra(System):
     name = "cassandra"
+    programs = PROGRAMS
     useless = r"scrape_s|jmx_|jvm_(buffer|classes|memory_pool|threads)|.*(rate|stddev|_min|_max)$"
     changes_replication = True
 

@@ -1,4 +1,4 @@
-"""Hazelcast members with the JMX agent and no rules, as the official image has it, behind a delaying proxy."""
+"""Hazelcast members with the JMX agent and no rules, as in the official image, behind a delaying proxy."""
 
 import json
 
@@ -6,7 +6,7 @@ from ..load import Load
 from ..processes import HOST, free_port, wait_for
 from ..series import Series
 from .base import System
-from .jvm import Java, lab_properties, start_delay
+from .jvm import PROGRAMS, Java, lab_properties, start_delay
 
 OPENS = ("java.base/java.lang", "java.base/sun.nio.ch", "java.management/sun.management")
 MAX_DEGREE = 7
@@ -41,6 +41,7 @@ def member_config(address, public, members):
 
 class Hazelcast(System):
     name = "hazelcast"
+    programs = PROGRAMS
     useless = r"scrape_s|jmx_|java_(?!lang_OperatingSystem)|jvm_(buffer|classes|memory_pool|threads)"
     changes_replication = True
 

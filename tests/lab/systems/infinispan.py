@@ -6,7 +6,7 @@ from ..load import Load, merge
 from ..processes import HOST, free_port
 from ..series import Series
 from .base import System
-from .jvm import Java, lab_properties
+from .jvm import PROGRAMS, Java, lab_properties
 
 NAMING = {
     "long-names": {"names_as_tags": "false", "legacy": "true"},
@@ -29,6 +29,7 @@ class Members:
 
 class Infinispan(System):
     name = "infinispan"
+    programs = PROGRAMS
     useless = r"scrape_s|(vendor_)?jgroups_(?!stats)|jvm_(buffer|classes|threads)|.*(xsite|cross_site)"
     changes_replication = True
     paused = MappingProxyType({"clients": 0, "drain": 1})

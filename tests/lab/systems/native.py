@@ -1,13 +1,14 @@
 """The systems that come from Debian."""
 
 from ..etcd import EtcdCluster
-from ..redis import RedisCluster
+from ..redis import PROGRAMS, RedisCluster
 from ..series import Series
 from .base import System
 
 
 class Redis(System):
     name = "redis"
+    programs = PROGRAMS
     useless = (
         r"go_|promhttp_|scrape_s|process_(max|open|virtual)|redis_(allocator|aof|defrag|exporter_(last_)?scrape_[cd]"
         r"|latency_percentiles|commands_(failed|rejected)|cluster_stats|tracking|rdb_(last|current)|module|pubsub)"
@@ -42,6 +43,7 @@ class Redis(System):
 
 class Etcd(System):
     name = "etcd"
+    programs = ("etcd",)
     useless = r"go_|promhttp_|etcd_grpc_proxy_|etcd_debugging_|etcd_snap_|grpc_server_msg_"
 
     def __init__(self, processes, setup, servers, replication):

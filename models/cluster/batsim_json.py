@@ -192,7 +192,8 @@ class Read(NamedTuple):
 class Profiles:
     """Each is read when a job first names it. Raises ValueError."""
 
-    def __init__(self, described: Fields, folder: Path) -> None:
+    def __init__(self, described: Fields, folder: Path | None) -> None:
+        """Without a `folder`, no trace is read."""
         self._described, self._folder = described, folder
         self._read: dict[str, Read] = {}
         self._reading: list[str] = []
@@ -238,8 +239,8 @@ class Profiles:
             part = _PARTS[meaning](fields)
             return Read(Task((part,)), len(part.flops) or None if isinstance(part, Matrix) else None)
         if meaning == "trace":
-            if str(fields.get("trace_type", "SMPI")).upper() != "SMPI":
-                raise ValueError("trace_type: only SMPI traces can be replayed")
+            if str(fields.get("trace_type", "SMPI")).upper() != "SMPI" or not self._folder:
+                raise ValueError("only SMPI traces that a workload file names can be replayed")
             trace = read_trace(self._folder / str(_given(fields, "filename", fields.get("trace"))))
             return Read(trace, steps=sum(map(len, trace.ranks)))
         return self._compose(meaning, fields)

@@ -1,14 +1,13 @@
-"""Platform and workload files, told apart by their content, and read again only when they change."""
+"""Platform and workload files, read again only when they change."""
 
-import re
 from collections.abc import Callable
 from functools import lru_cache, wraps
 from pathlib import Path
-from typing import Literal, TypeVar
+from typing import TypeVar
 
 from ..errors import InputError
-from ..files import MIB, decode_blocks, read_blocks
 from .batsim_json import read_batsim_json
+from .formats import workload_format
 from .job_log import JobLog
 from .platform import Platform
 from .sacct import COMMAND, read_sacct
@@ -31,19 +30,6 @@ def _until_changed(read: Callable[[Path], Content]) -> Callable[[Path], Content]
         return remembered(path, (status.st_mtime_ns, status.st_size, status.st_ino))
 
     return load
-
-
-def workload_format(path: Path) -> Literal["json", "swf", "sacct"] | None:
-    head = next(decode_blocks(read_blocks(path, 2 * MIB), str(path)))[:65536]
-    if head.lstrip().startswith(("{", "[")):
-        return "json"
-    if re.search(r"""(?im)^(?=.{0,2000}\bsubmit\b)(?=.{0,2000}\bjob.?id)[^;#\n].*[|,;\t]""", head):
-        return "sacct"
-    if ".swf" in path.name.lower() or re.search(
-        r"(?m)^(; ?Version:|[ \t]*(-?[0-9.]+[ \t]+){17}-?[0-9])", head
-    ):
-        return "swf"
-    return None
 
 
 @_until_changed

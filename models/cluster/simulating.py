@@ -107,7 +107,8 @@ def _sampled(model: ClusterModel, sample: JobSample, jobs: Jobs) -> Workload:
     )
     rows = enumerate(zip(*(column.tolist() for column in columns), strict=True), 1 - sample.carried)
     requests = (
-        Request(str(n), submit, size, limit, Delay(seconds)) for n, (submit, seconds, size, limit) in rows
+        Request(str(n), submit, size, limit, Delay(seconds), str(seconds))
+        for n, (submit, seconds, size, limit) in rows
     )
     return Workload(tuple(requests), carried=sample.carried, period=sample.period / model.load_factor)
 

@@ -1,0 +1,152 @@
+"""A model of a real cluster: its recent jobs, its nodes, and the scheduler that replays its log best."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from statistics import fmean
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from ..display import show_count, show_duration, show_number, show_time
+from ..errors import NotEnoughEvidence
+from ..model import Evidence
+from ..observations import Observations
+from ..yaml_text import Parsed
+from .fit import Fit
+from .history import monitored, nodes_by_window
+from .metrics import waiting_metrics
+from .period import LOG_KEY, Period, period_of
+from .sample import Column
+from .simulating import play, workload_of
+
+if TYPE_CHECKING:
+    from .model import ClusterModel
+
+Calibrated = TypeVar("Calibrated", bound="ClusterModel")
+
+_LONGEST_DELAY = 120.0
+"""A job that waits longer than this beside free nodes is held by something else than the scheduler's pace."""
+_FEWEST_DELAYS = 5
+_LEAST_EXPLAINED = 0.6
+
+
+def calibrate(kind: type[Calibrated], evidence: Evidence) -> Calibrated:
+    period, seen = period_of(evidence), evidence.observations
+    _check_against_metrics(period, seen)
+    nodes = nodes_by_window(evidence, period)
+    size = int(nodes[np.isfinite(nodes)][-1])
+    down = min(round(_mean_in(period, seen, monitored(seen, "nodes_down")) or 0), size - 1)
+    measured = {
+        "down": down,
+        "submit_delay": _submit_delay(period, size - down),
+        "release_delay": _release_delay(period),
+    }
+    data: dict[str, Any] = {"cpu_share": 1, **measured, **evidence.assumed, "servers": size}
+    data.pop(LOG_KEY, None)
+    model = kind.from_parsed(
+        Parsed(data | {"workload": period.sample, "load_factor": 1, "fit": None}, "the model")
+    )
+    model = model.with_settings(
+        {path: value for path, value in evidence.pinned.items() if path != "workload"}
+    )
+    # The log is replayed on the nodes that it had, which a resize may have changed since.
+    then = model.with_settings({"servers": round(_mean_in(period, seen, nodes) or size)})
+    observed = np.array([record.start - record.submit for record in period.records])[period.sample.carried :]
+    schedulers = [model.scheduler] if "scheduler" in model.model_fields_set else ["easy", "fcfs"]
+    replays = {name: _replayed_waits(then.with_settings({"scheduler": name})) for name in schedulers}
+    best = min(replays, key=lambda name: np.nansum(np.abs(replays[name] - observed)))
+    both = np.isfinite(observed + replays[best])
+    fit = Fit(observed=_rounded(observed[both]), replayed=_rounded(replays[best][both]))
+    model = model.with_settings({"scheduler": best})
+    report = _report(model, period, fit, from_log=size == period.nodes_seen and not seen.servers)
+    return model.with_settings({"fit": fit.to_data() | {"report": report}})
+
+
+def _rounded(waits: Column) -> dict[str, float]:
+    return {name: round(value, 3) for name, value in waiting_metrics(np.maximum(waits, 0)).items()}
+
+
+def _replayed_waits(model: ClusterModel) -> Column:
+    workload = workload_of(model)
+    return np.array([job.start - job.submit for job in play(model, workload).jobs[workload.carried :]])
+
+
+def _mean_in(period: Period, seen: Observations, series: Column) -> float | None:
+    known = np.isfinite(series) & (seen.ends > period.start) & (seen.starts < period.end)
+    return float(np.average(series[known], weights=(seen.ends - seen.starts)[known])) if known.any() else None
+
+
+def _check_against_metrics(period: Period, seen: Observations) -> None:
+    """Without --allusers, or with PrivateData, sacct silently lists only some of the jobs."""
+    busy = monitored(seen, "busy_nodes")
+    inside = np.flatnonzero(np.isfinite(busy) & (seen.starts >= period.start) & (seen.ends <= period.end))
+    if not inside.size:
+        return
+    start, end = float(seen.starts[inside[0]]), float(seen.ends[inside[-1]])
+    counted = float(np.sum((busy * (seen.ends - seen.starts))[inside])) / (end - start)
+    if (logged := period.busy_nodes(start, end)) < _LEAST_EXPLAINED * counted:
+        raise NotEnoughEvidence(
+            f"the jobs in {period.log.origin} kept {show_number(logged)} nodes busy, but the metrics show "
+            f"{show_number(counted)}: it must list every user's jobs (sacct --allusers), with times in UTC"
+        )
+
+
+def _typical(delays: list[float]) -> float:
+    """A mean, since times are whole seconds, but of what is near the median."""
+    short = sorted(delay for delay in delays if 0 <= delay <= _LONGEST_DELAY)
+    if len(short) < _FEWEST_DELAYS:
+        return 0.0
+    return round(fmean(delay for delay in short if delay <= 3 * short[len(short) // 2] + 2), 2)
+
+
+def _submit_delay(period: Period, nodes: int) -> float:
+    """The wait of jobs that found no queue, and enough free nodes."""
+    submit, start, end = np.array([(record.submit, record.start, record.end) for record in period.records]).T
+    start, end = np.nan_to_num(start, nan=math.inf), np.nan_to_num(end, nan=math.inf)
+    size = period.sample.recorded().size
+
+    def total_by(times: Column, moments: Column) -> Column:
+        order = np.argsort(times)
+        totals: Column = np.concatenate([[0], np.cumsum(size[order])])[np.searchsorted(times[order], moments)]
+        return totals
+
+    no_queue = np.concatenate([[-math.inf], np.maximum.accumulate(start)[:-1]]) <= submit
+    claimed = np.cumsum(size) - total_by(end, submit)
+    return _typical((start - submit)[no_queue & (claimed <= nodes * period.sample.slots)].tolist())
+
+
+def _release_delay(period: Period) -> float:
+    """From a job's end to the start of one that was waiting for its node."""
+    ends: dict[str, float] = defaultdict(lambda: -math.inf)
+    gaps: dict[float, float] = {}
+    for record in sorted((r for r in period.records if r.nodes and r.end > -math.inf), key=lambda r: r.start):
+        freed = max(ends[node] for node in record.nodes)
+        if record.submit < freed <= record.start:  # of jobs that start together, one waited for the last node
+            gaps[record.start] = min(gaps.get(record.start, math.inf), record.start - freed)
+        ends.update(dict.fromkeys(record.nodes, record.end))
+    return _typical(list(gaps.values()))
+
+
+def _report(model: ClusterModel, period: Period, fit: Fit, from_log: bool) -> list[str]:
+    lines = [
+        f"From {period.log.origin}: {show_duration(period.end - period.start)} until {show_time(period.end)}, "
+        f"whose jobs need {show_number(model.load)} of {show_count(model.size, 'node')} on average.",
+        *period.notes,
+    ]
+    if mean := fit.observed.get("waiting_time_mean"):
+        replayed = show_duration(fit.replayed["waiting_time_mean"])
+        lines.append(
+            f"The mean wait was {show_duration(mean)}; replayed under {model.scheduler}, it is {replayed}."
+        )
+    lines += filter(None, [fit.bottleneck()])
+    if from_log and not period.log.declared_nodes:
+        lines.append("Only nodes that ran a job are counted; if there are more, set `servers`.")
+    if len(partitions := {record.partition for record in period.records if record.nodes}) > 1:
+        lines.append(
+            f"Its {len(partitions)} partitions are taken as one pool; `sacct --partition` picks one."
+        )
+    if not model.full_platform().is_metered:
+        lines.append("Energy is unknown until `platform.power` gives a node's watts.")
+    return lines

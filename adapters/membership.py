@@ -44,6 +44,9 @@ def retire_replaced(seen: Observations) -> None:
         if (heir := next(heirs, None)) is None:
             continue
         newcomers.remove(heir)
+        if left[server] > stopped[server] and up[server, stopped[server] + 1] == 1:
+            for name in filter(seen.signals.__contains__, _WORK):
+                seen.signals[name][server, stopped[server]] = np.nan  # it froze in mid-window
         # While the system itself still counts it, it is a member that is down.
         is_surplus = ~(is_member.sum(axis=0) <= size)
         is_surplus[: arrived[heir]] = False

@@ -1,10 +1,10 @@
 """HTTP requests with credentials, retries, and limits on size and time. No message holds a secret."""
 
 import random
-import time
 import zlib
 from collections.abc import Mapping
 from contextlib import closing
+from time import monotonic, sleep
 from typing import NamedTuple
 from urllib.parse import urlencode
 
@@ -70,7 +70,7 @@ def _read_body(response: httpx.Response, url: httpx.URL, deadline: float) -> byt
             raise TooLarge(
                 f"{shown(url)}: the reply is larger than the limit of {show_bytes(MAX_REPLY_BYTES)}"
             )
-        if time.monotonic() > deadline:
+        if monotonic() > deadline:
             raise httpx.ReadTimeout("")
     return bytes(body)
 
@@ -101,7 +101,7 @@ class Client:
                     return reply
                 asked = reply.headers.get("retry-after", "")
             wanted = min(float(asked), _LONGEST_PAUSE) if asked.isdecimal() else 0
-            time.sleep(max(wanted, pause * random.uniform(0.5, 1)))
+            sleep(max(wanted, pause * random.uniform(0.5, 1)))
         reply = self._follow(url, form, accept)
         if reply.status == 401:
             self._credentials.forget_token()
@@ -134,7 +134,7 @@ class Client:
             data=form,
             extensions={"timeout": httpx.Timeout(self._timeout, connect=min(self._timeout, 10)).as_dict()},
         )
-        deadline = time.monotonic() + self._timeout
+        deadline = monotonic() + self._timeout
         try:
             with closing(transport.send(request)) as response:
                 return Reply(response.status_code, response.headers, _read_body(response, url, deadline))

@@ -5,6 +5,9 @@ detect: etcd_server_has_leader
 model:
   protocol: leader
   sizes: {odd: true, max_servers: 7}
+  # Priors, measured on 1, 3 and 5 members: only how they compare matters.
+  demands: {get: 310us, put: 240us, forward: 64us, serve: 57us, reply: 76us, replicate: 180us}
+  batching: {exponent: 0.74}
 words:
   kv: grpc_service="etcdserverpb.KV"
   # Kubernetes writes only through Txn.

@@ -5,7 +5,14 @@ detect:
   - '{__name__=~"${container}cluster_size"}'
   - '{__name__=~"${container}cache_container_stats_hits"}'
 family: infinispan_.+|vendor_(cache_manager|statistics)_.+
-model: {protocol: primary-backup, placement: balanced, read_from: any}
+model:
+  protocol: primary-backup
+  placement: balanced
+  read_from: any
+  # These matter only for transactional caches.
+  commit: acknowledged
+  read_level: one
+  lock_timeout: 10s
 words:
   container: (infinispan|vendor|vendor_cache_manager_.+)_
   cache: (infinispan|vendor|vendor_cache_manager_.+_cache_.+)_
@@ -24,6 +31,9 @@ signals:
   prepares: rate({__name__=~"${cache}transactions_prepares",${users}})
   commits: rate({__name__=~"${cache}transactions_commits",${users}})
   aborts: rate({__name__=~"${cache}transactions_rollbacks",${users}})
+  # Unlike the three above, the timers count only on the originator.
+  requests: rate({__name__=~"${cache}transactions_commit_times_seconds_count",${users}})
+  retries: rate({__name__=~"${cache}transactions_rollback_times_seconds_count",${users}})
   locks_held: '{__name__=~"${cache}lock_manager_number_of_locks_held",${users}}'
   read_latency: >-
     rate({__name__=~"${cache}statistics_(hit|miss)_times_seconds_sum",${users}})
@@ -66,7 +76,7 @@ enable:
   round_trip: Use Infinispan 15 or later, with <metrics names-as-tags="true"/>.
 cases:
   - when: if($reads + $writes > 0, $prepares > 0 or 0)
-    model: {protocol: two-phase-commit, read_level: one}
+    model: {protocol: two-phase-commit}
   - when: 0 * $cache_reads or 1
     say: no cache has statistics="true", so the container's counters may stay at 0 whatever the load
   - when: '{__name__=~"${cache}statistics_off_heap_memory_used",${users}} > 0'

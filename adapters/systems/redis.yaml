@@ -10,6 +10,9 @@ model:
   routing: owner
   synchronous: false
   sizes: {min_servers: 3, min_shards: 3, max_servers: 1000}
+  # Priors, from two calibrations.
+  demands: {get: 45us, put: 45us, reply: 11us, replicate: 14us}
+  batching: {exponent: 0.7}
 words:
   writes: >-
     set|setex|psetex|setnx|mset|msetnx|getset|getdel|getex|append|setrange|setbit|bitfield|bitop|incr.*|decr.*|

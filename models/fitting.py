@@ -52,10 +52,12 @@ def fit_law(
     *,
     step: float = 1e-6,
     most_steps: int = 30,
+    tolerance: float = 1e-4,
 ) -> Fit:
     """`residuals` are finite, and in units of their own standard deviation.
 
     `step` is that of the finite differences: raise it for a law that is rounded or solved by iteration.
+    The search ends once a step gains less than `tolerance` of what is left to explain.
     """
     free = tuple(name for name, prior in priors.items() if prior.spread)
     values = {name: prior.mean for name, prior in priors.items()}
@@ -82,7 +84,7 @@ def fit_law(
         np.zeros(len(free)),
         lambda move: slopes(first + move),
         x_scale=spread,
-        ftol=1e-4,
+        ftol=tolerance,
         xtol=1e-5,
         max_nfev=most_steps,
     )

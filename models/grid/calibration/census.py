@@ -135,6 +135,10 @@ class Census:
         cores = self.signal(Signal.CORES)
         return self._setting("cores", filled(lowest(cores, self.up & (cores > 0))))
 
+    @property
+    def knows_cores(self) -> bool:
+        return "cores" in self.given.model.model_fields_set or bool((self.signal(Signal.CORES) > 0).any())
+
     @cached_property
     def admission_limit(self) -> Floats:
         limit = self.highest(Signal.ADMISSION_LIMIT).round()

@@ -30,6 +30,7 @@ _USUAL_GET = 30e-6
 _USUAL_EXPONENT = 0.75
 _USUAL_IDLE_SHARE = 0.15  # of the least CPU that was seen
 _SPREADS = {"level": 2.0, "demand": 0.5, "idle": 1.0, "exponent": 0.15}
+_STATED_SPREADS = {"demand": 0.3, "exponent": 0.1}  # of what a profile or a model file says
 _LEAST_NOISE = 0.003
 _LEAST_CHANGE = 0.1
 _RISE_BELIEVED, _FALL_BELIEVED = 60.0, 300.0  # seconds: a wrong fall in cost would lead to a shrink
@@ -80,23 +81,21 @@ class _Law:
     def _pinned(self, path: str) -> float | None:
         return float(self.model.setting(path)) if self.given.holds(path) else None
 
+    def _prior(self, path: str, kind: str, mean: float, is_stated: bool = False) -> Prior:
+        spreads = _STATED_SPREADS if is_stated else _SPREADS
+        return Prior(mean, 0.0 if self.given.holds(path) else spreads[kind])
+
     def _priors(self) -> dict[str, Prior]:
         model, priors = self.model, {"level": Prior(0.0, _SPREADS["level"])}
-        for name, usual in _usual_demands(self.given, self.steps).items():
-            priors[name] = Prior(
-                math.log(usual), 0.0 if self.given.holds(f"demands.{name}") else _SPREADS["demand"]
-            )
+        for name, usual in _usual_demands(model, self.steps).items():
+            is_stated = bool(getattr(model.demands, name))
+            priors[name] = self._prior(f"demands.{name}", "demand", math.log(usual), is_stated)
         least = float(np.quantile(np.where(self.known, self.cpu, np.inf).min(axis=0), 0.1))
         idle = min(model.idle_cpu, least) if model.idle_cpu else _USUAL_IDLE_SHARE * least
-        priors["idle"] = Prior(
-            math.log(idle + 1e-6), 0.0 if self.given.holds("idle_cpu") else _SPREADS["idle"]
-        )
-        is_stated = model.batching is not None and "exponent" in model.batching.model_fields_set
-        is_held = self.given.holds("batching.exponent")
-        exponent = (
-            model.batching.exponent if model.batching and is_stated else 1.0 if is_held else _USUAL_EXPONENT
-        )
-        return priors | {"exponent": Prior(exponent, 0.0 if is_held else _SPREADS["exponent"])}
+        priors["idle"] = self._prior("idle_cpu", "idle", math.log(idle + 1e-6))
+        is_stated = model.batching is not None or self.given.holds("batching")
+        exponent = (model.batching or Batching()).exponent if is_stated else _USUAL_EXPONENT
+        return priors | {"exponent": self._prior("batching.exponent", "exponent", exponent, is_stated)}
 
     def demands(self, values: Values) -> Floats:
         return np.array(
@@ -144,9 +143,9 @@ def _steps_of(model: GridModel) -> list[str]:
     return [name for name, visits in zip(DEMANDS, paid, strict=True) if visits > 1e-9]
 
 
-def _usual_demands(given: Given, steps: list[str]) -> dict[str, float]:
+def _usual_demands(model: GridModel, steps: list[str]) -> dict[str, float]:
     """The profile's, and for the steps that it leaves out, costs in proportion to those."""
-    stated = {name: value for name in steps if (value := getattr(given.model.demands, name))}
+    stated = {name: value for name in steps if (value := getattr(model.demands, name))}
     ratios = [math.log(value / _USUAL_COSTS[name]) for name, value in stated.items()]
     unit = math.exp(np.mean(ratios)) if ratios else _USUAL_GET
     return {name: stated.get(name, unit * _USUAL_COSTS[name]) for name in steps}

@@ -7,10 +7,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
 from ...fitting import Floats, robust_spread
 from ...observations import Flags, Signal
-from .arrays import filled, latest, lowest, ratio, spread_out, typical
+from .arrays import average, filled, highest, latest, lowest, spread_out, typical
 from .census import Census
 
 _LEAST_ERROR = 0.015
@@ -20,6 +21,9 @@ _TELLING_RANGE = 1.15  # of the entries on a server, for their cost to be told f
 _TELLING_CORRELATION = 0.95
 _RECENT_WINDOWS = 30
 _MOST_WINDOWS = 2000
+_COLLECTED = 0.85  # a fall to this share within a window is a collection of garbage
+_COLLECTIONS = 2  # on a mean server, within the last `_TOOTH_WINDOWS`
+_TOOTH_WINDOWS = 61
 
 
 @dataclass(frozen=True)
@@ -27,54 +31,72 @@ class MemoryFit:
     census: Census
 
     @cached_property
-    def _used(self) -> Floats:
+    def is_collected(self) -> bool:
+        """Whether memory is a heap that fills with garbage and is emptied, again and again."""
+        census = self.census
+        last = np.flatnonzero(census.settled)[-_TOOTH_WINDOWS:]
+        memory = census.signal(Signal.MEMORY)[:, last]
+        falls = np.count_nonzero(memory[:, 1:] < _COLLECTED * memory[:, :-1])
+        return bool(last.size and falls >= _COLLECTIONS * census.servers[last[-1]])
+
+    @cached_property
+    def _each(self) -> Floats:
+        """By [server, window]. Of a heap, the troughs: what a collection leaves. Long windows hide those."""
+        census, memory = self.census, self.census.signal(Signal.MEMORY)
+        if not self.is_collected:
+            return memory
+        is_sharp = np.isfinite(memory) & census.settled & (census.lengths <= 2 * census.lengths[-1])
+        troughs = minimum_filter1d(np.where(is_sharp, memory, np.inf), _TOOTH_WINDOWS, axis=1)
+        return np.where(is_sharp, troughs, np.nan)
+
+    @cached_property
+    def used(self) -> Floats:
         """By window: a mean server's, where all are there and hold their share."""
         census = self.census
-        is_whole = census.settled & ~census.lacking(census.signal(Signal.MEMORY))
-        return np.where(is_whole, census.average(Signal.MEMORY), np.nan)
+        return np.where(census.settled & ~census.lacking(self._each), average(self._each, census.up), np.nan)
+
+    @property
+    def fullest(self) -> Floats:
+        return highest(self._each, self.census.up)
 
     @cached_property
     def _recent(self) -> Flags:
-        recent = np.zeros(len(self._used), bool)
-        recent[np.flatnonzero(np.isfinite(self._used))[-_RECENT_WINDOWS:]] = True
-        return recent
+        """The last known windows, of one configuration."""
+        known = np.flatnonzero(np.isfinite(self.used))[-_RECENT_WINDOWS:]
+        share = (self.census.copies / self.census.servers)[known]
+        return np.isin(np.arange(len(self.used)), known[share == share[-1:]])
 
     def _stated(self, key: str) -> float:
-        return float(getattr(self.census.given.model.memory, key, 0.0))
+        return float(getattr(self.census.given.model.memory, key, 0.0) or 0.0)
 
     @cached_property
     def _replicated(self) -> float:
         census = self.census
         measured = typical(census.average(Signal.MEMORY_REPLICATION)[census.copies > 1])
-        return (
-            self._stated("replicated")
-            if measured is None or census.given.holds("memory.replicated")
-            else measured
-        )
+        if measured is None or census.given.holds("memory.replicated"):
+            return self._stated("replicated")
+        return measured
 
     @cached_property
     def _own(self) -> Floats:
         """By window: the memory of base and data, without what other copies cause."""
         copies = self.census.copies
-        return np.asarray(
-            self._used - self._replicated * (copies > 1) - self._stated("per_copy") * (copies - 1)
-        )
+        overhead = self._replicated * (copies > 1) + self._stated("per_copy") * (copies - 1)
+        return np.asarray((self.used - overhead).clip(0))
 
     @cached_property
-    def _base(self) -> tuple[float, float]:
-        """With its standard deviation."""
+    def _held(self) -> tuple[Floats, float]:
+        """By window, a server's data; and the standard deviation of the split between that and its base."""
         census, own = self.census, self._own
-        least = max(float(np.nanmin(own[self._recent])), 0.0)
+        now = float(np.median(own[self._recent]))
         if census.given.holds("memory.base"):
-            return self._stated("base"), 0.0
+            return (own - self._stated("base")).clip(0), 0.0
         if (base := self._base_from_entries()) is not None:
-            return min(base, least), 0.1 * base + _LEAST_ERROR * least
-        stated = typical(census.average(Signal.MEMORY_BASE)[self._recent])
-        if stated is None:
-            stated = typical((own - census.average(Signal.DATA))[self._recent])
-        if stated is not None and stated > 0:
-            return min(stated, least), _STATED_BASE_ERROR * min(stated, least - stated + 0.05 * least)
-        return min(self._stated("base"), least), _UNKNOWN_BASE_ERROR * least
+            return (own - base).clip(0), 0.1 * base + _LEAST_ERROR * now
+        for held in (own - census.average(Signal.MEMORY_BASE), np.minimum(census.average(Signal.DATA), own)):
+            if (data := typical(held[self._recent].clip(0))) is not None:
+                return held.clip(0), _STATED_BASE_ERROR * max(min(now - data, data + 0.05 * now), 0.0)
+        return (own - self._stated("base")).clip(0), _UNKNOWN_BASE_ERROR * now
 
     def _base_from_entries(self) -> float | None:
         """Where resizes have changed each server's entries, and its memory has followed them."""
@@ -88,57 +110,50 @@ class MemoryFit:
         return base if base > 0 and np.corrcoef(entries, own)[0, 1] > _TELLING_CORRELATION else None
 
     @property
-    def is_known(self) -> bool:
-        return bool(self._recent.any())
-
-    @cached_property
     def data(self) -> Floats:
         """By window: the bytes of one copy."""
-        if not self.is_known:
-            return self._used
-        return np.asarray((self._own - self._base[0]).clip(0) * self.census.servers / self.census.copies)
+        if not self._recent.any():
+            return self.used
+        return np.asarray(self._held[0] * self.census.servers / self.census.copies)
 
     @cached_property
     def limit(self) -> Floats:
         """By window: the smallest of the servers'."""
-        census = self.census
-        if census.given.holds("memory.limit") or not census.has(Signal.MEMORY_LIMIT):
-            return (
-                census.unknown()
-                if not (model := census.given.model.memory)
-                else np.full(len(census.ends), model.limit or np.nan)
-            )
-        limits = census.signal(Signal.MEMORY_LIMIT)
-        return filled(lowest(limits, census.up & (limits >= 1)))
+        census, limits = self.census, self.census.signal(Signal.MEMORY_LIMIT)
+        measured = filled(lowest(limits, census.up & (limits >= 1)))
+        return np.where(
+            np.isnan(measured) | census.given.holds("memory.limit"), self._stated("limit") or np.nan, measured
+        )
 
     def settings(self) -> dict[str, Any]:
-        if not self.is_known:
+        if not self._recent.any():
             return {}
-        census, data = self.census, self.data[self._recent]
-        scatter = _scatter(data)
+        known = self._recent & np.isfinite(self._held[0])
+        held, data = self._held[0][known], self.data[known]
+        reach = 3 * _scatter(data)
         return {
-            "memory.base": self._base[0],
+            "memory.base": float(np.mean(self._own[known] - held)),
             "memory.replicated": self._replicated or None,
             # The last reading of data that grows; the mean of readings that only scatter.
-            "memory.data": float(np.clip(data.mean(), data[-1] - 3 * scatter, data[-1] + 3 * scatter)),
+            "memory.data": float(np.clip(data.mean(), data[-1] - reach, data[-1] + reach)),
             "memory.limit": latest(self.limit),
-            "memory.excess": self._excess(),
+            "memory.excess": self._excess(float(held.mean())),
         }
 
-    def _excess(self) -> float | None:
-        census, recent = self.census, self._recent
-        recent = recent & (census.servers == census.servers[recent][-1])
-        memory, up = census.signal(Signal.MEMORY)[:, recent], census.up[:, recent]
-        each = ratio(np.where(up, memory, 0).sum(axis=1), up.sum(axis=1))
-        held = float(self.data[recent].mean() * np.mean(census.copies[recent] / census.servers[recent]))
-        return min(float(np.nanmax(each) - np.nanmean(each)) / held, len(each) - 1.0) if held > 0 else None
+    def _excess(self, held: float) -> float:
+        """Where data is a small part of memory, the servers' differences are not the data's."""
+        recent = self._recent
+        each = average(self._each[:, recent].T, self.census.up[:, recent].T)
+        if held <= 0.2 * np.nanmean(each):
+            return 0.0
+        return round(max(float(np.nanmax(each) - np.nanmean(each)) / held, 0.0), 3)
 
     def errors(self) -> dict[str, float]:
-        if not self.is_known:
+        if not self._recent.any():
             return {}
-        used = self._used[self._recent]
-        noise = _scatter(used) / max(float(used.mean()), 1.0)
-        return {"memory": float(np.hypot(_LEAST_ERROR, noise)), "memory_base": self._base[1]}
+        used = self.used[self._recent]
+        noise = _scatter(used) / max(float(used.mean()), 1.0) + 0.1 * self.is_collected
+        return {"memory": min(float(np.hypot(_LEAST_ERROR, noise)), 1.0), "memory_base": self._held[1]}
 
 
 def _range(values: Floats) -> float:
@@ -146,4 +161,6 @@ def _range(values: Floats) -> float:
 
 
 def _scatter(values: Floats) -> float:
-    return max(robust_spread(np.diff(values)), float(np.std(np.diff(values))) / 2) if len(values) > 1 else 0.0
+    """From one reading to the next, so that steady growth does not count."""
+    steps = np.diff(values)
+    return robust_spread(steps) if steps.size else 0.0

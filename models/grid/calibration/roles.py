@@ -61,14 +61,31 @@ def _role_weights(work: Work, roles: int) -> Floats:
 
 
 def _visits(model: GridModel, census: Census, traffic: Traffic, samples: Samples, roles: int) -> Floats:
+    sizes = samples.sizes(census)
+    if traffic.is_transactional:
+        return _transaction_visits(model, traffic, samples, sizes, roles)
+
     @cache
     def operation_visits(servers: int, copies: int) -> Floats:
         work = work_of(resized(model, servers, copies))
         return np.asarray(np.array([work.read, work.write]) @ _role_weights(work, roles))
 
-    operations = traffic.throughput * traffic.operations
-    writes = np.nan_to_num(samples.mean(operations * traffic.write_share))
-    rates = np.column_stack([np.nan_to_num(samples.mean(operations)) - writes, writes]).clip(0)
-    sizes = np.column_stack([samples.mean(census.servers), samples.mean(census.copies)]).round().astype(int)
-    each = np.array([operation_visits(*size) for size in sizes.tolist()])
+    writes = samples.mean(traffic.write_rate)
+    rates = np.column_stack([samples.mean(traffic.operation_rate) - writes, writes]).clip(0)
+    each = np.array([operation_visits(*size) for size in sizes])
     return np.asarray(np.einsum("sk,skdr->rsd", rates, each))
+
+
+def _transaction_visits(
+    model: GridModel, traffic: Traffic, samples: Samples, sizes: list[tuple[int, int]], roles: int
+) -> Floats:
+    """Who takes part in a commit depends on the mix, so each sample has a law of its own."""
+    mixes = {key: samples.mean(series) for key, series in traffic.mix.items()}
+    rates, aborts = samples.mean(traffic.throughput), np.nan_to_num(samples.mean(traffic.abort_ratio))
+    visits = []
+    for index, size in enumerate(sizes):
+        mix = {key: float(values[index]) for key, values in mixes.items() if np.isfinite(values[index])}
+        workload = model.workload.model_copy(update=mix)
+        work = work_of(resized(model, *size).model_copy(update={"workload": workload}))
+        visits.append(rates[index] * work.request(aborts[index]) @ _role_weights(work, roles))
+    return np.moveaxis(np.array(visits), -1, 0)

@@ -62,6 +62,11 @@ class Samples:
         """By stretch, of a series by window."""
         return self.merge(series[self.windows])
 
+    def sizes(self, census: Census) -> list[tuple[int, int]]:
+        """By stretch: the servers and the copies."""
+        firsts = self.windows[np.searchsorted(self.stretch, np.arange(len(self)))]
+        return [(round(census.servers[window]), round(census.copies[window])) for window in firsts]
+
     def merge(self, values: Floats) -> Floats:
         """By stretch, of a value for each of `windows`."""
         known = np.isfinite(values)

@@ -1,38 +1,213 @@
-"""What the clients asked for in each window, in the model's terms."""
+"""What the clients asked for in each window, and how long they waited, in the model's terms."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ...fitting import Floats
 from ...observations import Signal
 from ..mix import shapes_of
-from .arrays import ratio, total
+from ..model import GridModel
+from ..workload import MAX_OPERATIONS
+from .arrays import filled, ratio, total
 from .census import Census
+
+_MOST_ABORTS = 0.99
+_HALVINGS = 24
 
 
 @dataclass(frozen=True)
 class Traffic:
-    """By window, for the whole cluster."""
+    """Series are by window, for the whole cluster."""
 
-    throughput: Floats
-    """Requests finished a second."""
-    load: Floats
-    operations: Floats
-    """In a request."""
-    write_share: Floats
-    abort_ratio: Floats
+    census: Census
 
-    @classmethod
-    def of(cls, census: Census) -> Traffic:
-        operations = total(census.operations, census.up)
-        size = sum(shape.share * (shape.reads + shape.writes) for shape in shapes_of(census.given.model))
-        write_share = ratio(np.nan_to_num(census.total(Signal.WRITES)), operations).clip(0, 1)
-        throughput = operations / size
-        return cls(throughput, throughput, np.full_like(operations, size), write_share, 0 * operations)
+    @property
+    def _model(self) -> GridModel:
+        return self.census.given.model
+
+    @property
+    def is_transactional(self) -> bool:
+        return self._model.protocol == "two-phase-commit"
+
+    @cached_property
+    def operation_rate(self) -> Floats:
+        """Those of attempts that abort included."""
+        return total(self.census.operations, self.census.up)
+
+    @cached_property
+    def write_rate(self) -> Floats:
+        return np.asarray(np.fmax(self.census.total(Signal.WRITES), 0 * self.operation_rate))
+
+    @cached_property
+    def _tried_writes(self) -> Floats:
+        return ratio(self.write_rate, self.operation_rate).clip(0, 1)
+
+    def _reach(self, operations: Floats, write_share: Floats) -> Floats:
+        """The servers that take part in the commit of such a transaction, as in `work`."""
+        census, model = self.census, self._model
+        asks_all = model.commit == "acknowledged" or model.ownership == "multi-master"
+        asked = write_share.clip(0, 1) * (census.copies if asks_all else 1) / census.servers
+        return np.asarray(1 + (census.servers - 1) * (1 - (1 - asked) ** operations))
+
+    @cached_property
+    def _counted_requests(self) -> Floats:
+        return self.census.total(Signal.REQUESTS)
+
+    @cached_property
+    def _commits(self) -> Floats:
+        """On every participant."""
+        return self.census.total(Signal.COMMITS)
+
+    @cached_property
+    def abort_ratio(self) -> Floats:
+        census = self.census
+        if not self.is_transactional:
+            return census.unknown()
+        retries, aborts = census.total(Signal.RETRIES), census.total(Signal.ABORTS)
+        counted = ratio(retries, retries + self._counted_requests)
+        return np.where(np.isnan(counted), ratio(aborts, aborts + self._commits), counted).clip(
+            0, _MOST_ABORTS
+        )
+
+    @cached_property
+    def _attempts(self) -> Floats:
+        """For each request."""
+        return np.asarray(1 / (1 - np.nan_to_num(self.abort_ratio)))
+
+    @cached_property
+    def operations(self) -> Floats:
+        """In a request. With no count of requests, the longer they are, the fewer commits for each operation."""
+        given, useful = self.census.given, self.operation_rate / self._attempts
+        stated = sum(shape.share * (shape.reads + shape.writes) for shape in shapes_of(given.model))
+        if not self.is_transactional or not given.may_set("workload.operations"):
+            return np.full(len(useful), stated)
+        counted, commits = ratio(useful, self._counted_requests), ratio(self._commits, useful)
+        implied = _where_it_falls_to(
+            commits, lambda n: self._reach(n, self._tried_writes) / n, 1, MAX_OPERATIONS
+        )
+        operations = filled(np.where(np.isnan(counted), np.where(commits > 0, implied, np.nan), counted))
+        return np.asarray(np.nan_to_num(operations, nan=stated).clip(1, MAX_OPERATIONS))
+
+    @cached_property
+    def throughput(self) -> Floats:
+        """Requests finished a second."""
+        return np.asarray(self.operation_rate / self._attempts / self.operations)
+
+    @cached_property
+    def read_only_share(self) -> Floats:
+        """Transactions that only read commit on one server, so they thin out the commits for each request."""
+        if not self.is_transactional:
+            return self.census.unknown()
+        each, writes = ratio(self._commits, self._counted_requests), self._tried_writes
+
+        def reach(share: Floats) -> Floats:
+            return share + (1 - share) * self._reach(self.operations, writes / (1 - share))
+
+        is_telling = (writes > 0) & (self.census.servers > 1)
+        return np.where(is_telling, np.minimum(_where_it_falls_to(each, reach, 0, 0.999), 1 - writes), np.nan)
+
+    @cached_property
+    def write_share(self) -> Floats:
+        """Of the operations that commit. An attempt is the likelier to abort, the more it writes."""
+        if not self.is_transactional:
+            return self._tried_writes
+        aborts, writers = np.nan_to_num(self.abort_ratio), 1 - np.nan_to_num(self.read_only_share)
+        # Size-biased, the writes of an aborted attempt are those of a writer, and about one more.
+        extra = (1 - self._tried_writes / writers).clip(0) / self.operations
+        share = (self._tried_writes - aborts * extra) / (1 - aborts + aborts / writers)
+        return np.asarray(np.maximum(share, self._tried_writes / 2))
+
+    @cached_property
+    def mix(self) -> dict[str, Floats]:
+        """By key of the workload, but for what the user has said."""
+        mix = {"write_share": self.write_share}
+        if self.is_transactional:
+            mix["operations"] = self.operations + 0 * self.throughput
+            mix["read_only_share"] = self.read_only_share
+        return {key: series for key, series in mix.items() if self.census.given.may_set(f"workload.{key}")}
 
     def conditions(self) -> dict[str, Floats]:
-        """The mix, by `--set` path."""
-        return {"workload.write_share": self.write_share}
+        """All of the workload but its load, by `--set` path."""
+        conditions = {f"workload.{key}": series for key, series in self.mix.items()}
+        if self.is_closed and self.census.given.may_set("workload.think_time"):
+            conditions["workload.think_time"] = (ratio(self.load, self.throughput) - self.latency).clip(0)
+        return conditions
+
+    # Closed or open
+
+    @cached_property
+    def _clients(self) -> Floats:
+        """As counted; or by Little's law, from a stated think time; or as stated."""
+        given, workload = self.census.given, self._model.workload
+        counted = self.census.total(Signal.CLIENTS)
+        if (counted > 0).any():
+            return counted
+        if given.holds("workload.think_time") and np.isfinite(self.latency).any():
+            return np.where(self.throughput == 0, 0.0, self.throughput * (self.latency + workload.think_time))
+        return np.asarray((workload.clients or np.nan) + 0 * self.throughput)
+
+    @property
+    def is_closed(self) -> bool:
+        """Servers see the same requests either way, so it takes a count of clients, or the user's word."""
+        return not self.census.given.pinned.get("workload.rate") and bool(np.isfinite(self._clients).any())
+
+    @property
+    def load(self) -> Floats:
+        return self._clients if self.is_closed else self.throughput
+
+    # Waiting
+
+    def _weighted(self, latency: Signal, rates: Floats) -> Floats:
+        """The servers' means, each counting as much as its requests."""
+        census = self.census
+        if not census.has(latency):
+            return census.unknown()
+        means = census.signal(latency)
+        weights = np.where(np.isfinite(means), rates, np.nan)
+        return ratio(total(means * weights, census.up), total(weights, census.up))
+
+    @cached_property
+    def read_latency(self) -> Floats:
+        return self._weighted(Signal.READ_LATENCY, self.census.signal(Signal.READS))
+
+    @cached_property
+    def write_latency(self) -> Floats:
+        return self._weighted(Signal.WRITE_LATENCY, self.census.signal(Signal.WRITES))
+
+    @cached_property
+    def latency_p99(self) -> Floats:
+        """Of one operation."""
+        return self._weighted(Signal.LATENCY_P99, self.census.operations)
+
+    @cached_property
+    def latency(self) -> Floats:
+        """Of a request, without the clients' hops: as timed, or else the sum of its parts."""
+        operations, writes = self.census.operations, self._tried_writes
+        if self.census.has(Signal.REQUEST_LATENCY):
+            rates = self.census.signal(Signal.REQUESTS) if self.census.has(Signal.REQUESTS) else operations
+            return self._weighted(Signal.REQUEST_LATENCY, rates)
+        reading = np.where(writes < 1, (1 - writes) * self.read_latency, 0.0)
+        attempt = self.operations * (reading + np.where(writes > 0, writes * self.write_latency, 0.0))
+        if not self.is_transactional:
+            return np.asarray(attempt + 0 * writes)
+        attempt += self._weighted(Signal.PREPARE_LATENCY, operations)
+        # An abort is taken to last as long as a commit.
+        attempt += self._weighted(Signal.COMMIT_LATENCY, operations)
+        return np.asarray(self._attempts * attempt + (self._attempts - 1) * self._model.backoff)
+
+
+def _where_it_falls_to(
+    target: Floats, falling: Callable[[Floats], Floats], least: float, most: float
+) -> Floats:
+    """By bisection, for each window; the nearer end where the target is out of reach."""
+    low, high = np.full_like(target, least), np.full_like(target, most)
+    for _ in range(_HALVINGS if np.isfinite(target).any() else 0):
+        middle = (low + high) / 2
+        is_above = falling(middle) > target
+        low, high = np.where(is_above, middle, low), np.where(is_above, high, middle)
+    return np.where(np.isfinite(target), low, np.nan)

@@ -1,0 +1,97 @@
+"""The record of a calibration that goes into the model file: its evidence, its errors and a few notes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...display import show_duration, show_number, show_ratio, show_time
+from ..model import GridModel
+from .census import Census
+from .cpu import CpuFit
+from .memory import MemoryFit
+from .samples import Samples
+from .sufficiency import dropped, is_varied
+from .timing import TimingFit
+from .traffic import Traffic
+
+_LEAST_CPU_ERROR = 0.015
+_MOST_CONFIGURATIONS = 12
+
+
+@dataclass(frozen=True)
+class Findings:
+    model: GridModel
+    census: Census
+    traffic: Traffic
+    samples: Samples
+    cpu: CpuFit
+    memory: MemoryFit
+    timing: TimingFit
+
+    def to_data(self) -> dict[str, Any]:
+        """For `Calibration`."""
+        census, cpu = self.census, self.cpu
+        load = np.nan_to_num(self.samples.mean(self.traffic.load))
+        shifts = [{name: round(x, 3) for name, x in row.items() if abs(x) >= 0.001} for row in cpu.errors]
+        errors = {"cpu": min(np.hypot(cpu.drift, _LEAST_CPU_ERROR), 10.0)}
+        return {
+            "until": round(float(census.ends[self.samples.windows[-1]])),
+            "evidence": float(census.lengths[census.sound].sum()),
+            "configurations": [{"servers": size, "replication": copies} for size, copies in self._sizes()],
+            "load": [load.min(), load.max()],
+            "work": cpu.work,
+            "errors": errors | self.timing.errors | self.memory.errors(),
+            "unknowns": [row for row in shifts if row],
+            "notes": [*self._on_cpu(), *self._on_timing(), *self._on_gaps()],
+        }
+
+    def _sizes(self) -> list[tuple[int, int]]:
+        newest_first = dict.fromkeys(self.samples.sizes(self.census)[::-1])
+        return list(newest_first)[:_MOST_CONFIGURATIONS][::-1]
+
+    def _on_cpu(self) -> list[str]:
+        model, change = self.model, self.cpu.change
+        notes = [f"The law misses the CPU that was seen by {show_ratio(self.cpu.misfit)} at the median."]
+        if not is_varied(self.census, self.samples, self.traffic.throughput):
+            notes.append("The load hardly varied, so CPU is taken to grow in proportion to any more of it.")
+        elif model.batching:
+            growth = show_ratio(2**model.batching.exponent - 1)
+            notes.append(f"Twice the requests on a server take {growth} more CPU, beside its idle cost.")
+        if change:
+            notes.append(
+                f"Since {show_time(change.time)}, requests cost {change.factor:.2g} times as much as before; "
+                "the model follows the new cost."
+            )
+        if hot_key := model.skew.hot_key:
+            notes.append(f"One server stands out, as if a single key had {show_ratio(hot_key)} of the load.")
+        return notes
+
+    def _on_timing(self) -> list[str]:
+        model, misfit = self.model, self.timing.misfit
+        if misfit is None:
+            notes = ["No series times whole requests, so latency follows from CPU and `network_delay` alone."]
+        else:
+            delay = show_duration(model.network_delay)
+            notes = [f"Mean latency is matched within {show_ratio(misfit)}, with a network delay of {delay}."]
+        if "workload.keys" in self.timing.settings:
+            notes.append(f"Transactions conflict as if over {show_number(model.workload.keys)} keys.")
+        return notes
+
+    def _on_gaps(self) -> list[str]:
+        model, notes = self.model, []
+        if not self.census.knows_copies:
+            notes.append(f"No series gives the copies, so {model.copies} are assumed: set `replication`.")
+        elif len({copies for _, copies in self._sizes()}) == 1 and model.protocol != "leader":
+            notes.append("The number of copies never varied, so the cost of another rests partly on priors.")
+        if not self.census.knows_cores:
+            notes.append(f"No series gives a server's cores, so {model.cores:g} is assumed: set `cores`.")
+        if not self.memory.settings():
+            notes.append("No memory series was seen, so memory is not calibrated.")
+        elif self.memory.is_collected:
+            notes.append("Memory is taken at its troughs, after garbage is collected.")
+        if left_out := dropped(self.census):
+            notes.append(f"Left out: {'; '.join(left_out)}.")
+        return notes

@@ -7,6 +7,7 @@ PACKAGES := daemon policies models adapters
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(BIN)/pip install --quiet --no-deps pybatsim==3.2.1 # it pins a pyzmq that no longer builds
 	touch $@
 
 demo: .venv/.installed

@@ -14,6 +14,24 @@ from ..models.yaml_text import Parsed
 if TYPE_CHECKING:
     from ..adapters.feed import Feed
 
+_FILE_PATHS = ("workload", "workload.trace", "platform")
+# Stand-ins for a model that is not fitted yet, with room for any sensible value.
+_ROOMY_MODELS = (
+    {"kind": "grid", "servers": 720, "replication": 1, "workload": {"rate": 1}},
+    {"kind": "cluster", "servers": 1, "workload": {"period": 1, "jobs": ""}},
+)
+
+
+def _check_fits_some_kind(pinned: Settings, origin: str) -> None:
+    refusals = []
+    for data in _ROOMY_MODELS:
+        try:
+            model_from_parsed(Parsed(data, origin)).with_settings(pinned, origin)
+            return
+        except InputError as refusal:
+            refusals.append(refusal)
+    raise next((refusal for refusal in refusals if "unknown key" not in str(refusal)), refusals[0])
+
 
 @dataclass(frozen=True)
 class Assumptions:
@@ -21,13 +39,21 @@ class Assumptions:
     pinned: Settings = field(default_factory=dict)
 
     @classmethod
-    def read(cls, model_file: Path | None, pinned: Settings, origin: str = "--set") -> Assumptions:
+    def read(
+        cls, model_file: Path | None, pinned: Settings, origin: str = "--set", folder: Path = Path()
+    ) -> Assumptions:
         """Raises InputError now, and offline, for a value that no fit could keep."""
         start = load_model(model_file) if model_file else None
-        pinned = flatten(pinned)
-        if pinned:
-            roomy_grid = {"kind": "grid", "servers": 720, "replication": 1, "workload": {"rate": 1}}
-            (start or model_from_parsed(Parsed(roomy_grid, origin))).with_settings(pinned, origin)
+        pinned = {
+            path: str((folder / value).absolute())
+            if path in _FILE_PATHS and isinstance(value, str)
+            else value
+            for path, value in flatten(pinned).items()
+        }
+        if start:
+            start.with_settings(pinned, origin)
+        elif pinned:
+            _check_fits_some_kind(pinned, origin)
         return cls(start, pinned)
 
     def evidence(self, feed: Feed, until: float | None) -> Evidence:

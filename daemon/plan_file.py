@@ -55,7 +55,7 @@ class Plan:
         file = PlanFile.from_parsed(parsed)
         start: Model | Assumptions
         if file.source:
-            start = read_assumptions(file.model, parsed.place(("model",)))
+            start = read_assumptions(file.model, parsed, ("model",))
         elif isinstance(file.model, Path):
             start = load_model(file.model)
         else:

@@ -40,7 +40,7 @@ class Setup:
 
 
 def _subject(cluster: ClusterConfig, parsed: Parsed, index: int) -> Subject:
-    assumptions = read_assumptions(cluster.model, parsed.place(("clusters", index, "model")))
+    assumptions = read_assumptions(cluster.model, parsed, ("clusters", index, "model"))
     system = read_system(cluster.system, parsed, ("clusters", index, "system"))
     return Subject(cluster.name, cluster.source, system, assumptions, read_policy(cluster.policy))
 
@@ -49,10 +49,12 @@ def read_policy(policy: Path | Policy | None) -> Policy:
     return Policy.read(policy) if isinstance(policy, Path) else policy or Policy()
 
 
-def read_assumptions(model: Path | Settings | None, place: str) -> Assumptions:
+def read_assumptions(
+    model: Path | Settings | None, parsed: Parsed, location: tuple[object, ...]
+) -> Assumptions:
     if isinstance(model, Path):
         return Assumptions.read(model, {})
-    return Assumptions.read(None, model or {}, f"{place}: model")
+    return Assumptions.read(None, model or {}, f"{parsed.place(location)}: model", parsed.folder)
 
 
 def read_system(system: str | None, parsed: Parsed, location: tuple[object, ...]) -> str | None:

@@ -16,6 +16,7 @@ from .situation import Situation
 from .sizing import Sizer, optimum
 from .track_record import TrackRecord
 
+_CLEAR_FALL = 0.7  # above this share of its recent peak the load is only wandering, and no shrink is pending
 _WORTHWHILE_LATENCY = 0.9  # a change that saves nothing must bring latency down to this share
 
 
@@ -177,7 +178,7 @@ class _Decision:
                 self.present, f"The objectives hold for now; {self._name(best).lower()} will be needed later."
             )
         if (
-            situation.load_soon < 0.95 * situation.load_needed
+            situation.load_soon < _CLEAR_FALL * situation.load_needed
             and situation.load_ahead == situation.load_needed
         ):
             lower = self.sizer.search(situation.load_soon, "analytic").best
@@ -185,7 +186,9 @@ class _Decision:
                 peak, delay = show_number(situation.load_needed), show_duration(policy.shrink_delay)
                 held = self._hold([f"the load reached {peak} within the last {delay}", *self.blockers])
                 return replace(held, target=lower.configuration)
-        stay = self._advise(self.present, "The objectives hold, and nothing cheaper would meet them.")
+        stay = self._advise(
+            self.present, "The objectives hold, and nothing cheaper would meet them at the peak."
+        )
         return replace(stay, target=stay.recommended)
 
     def _shrink(self, best: Candidate) -> Recommendation:

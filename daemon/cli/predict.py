@@ -6,6 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ...models.errors import InputError
+from . import clusters
 from . import options as o
 from .output import say, say_json
 
@@ -29,6 +30,8 @@ def predict(
     chart: Annotated[
         Path | None, Option(metavar="FILE", help="Write an HTML chart of a sweep, or of a cluster's jobs.")
     ] = None,
+    jobs_csv: clusters.JobsCsv = None,
+    address: clusters.ExternalAddress = None,
     as_json: o.Json = False,
     seed: o.Seed = 0,
     workers: o.WorkerCount = None,
@@ -50,13 +53,17 @@ def predict(
 
     if as_csv and (as_json or swept is None):
         raise InputError("--csv goes with --sweep, and without --json")
+    if swept is not None and (jobs_csv or address):
+        raise InputError("--jobs-csv and --external-scheduler do not go with --sweep")
     stopping_rule = _stopping_rule(precision, duration)
     model = load_model(model_file).with_settings(parse_settings(assignments or []))
     with o.open_run("Predicting", seed, workers, scheduler, **stopping_rule) as run:
-        if swept is None:
-            prediction = model.predict(engine, run)
-        else:
+        if swept is not None:
             curve = sweep(model, *parse_sweep(swept), engine, run)
+        elif jobs_csv or chart or address:
+            prediction = clusters.predict_schedule(model, engine, run, jobs_csv, chart, address)
+        else:
+            prediction = model.predict(engine, run)
     if as_json:
         say_json((prediction if swept is None else curve).to_json())
     elif as_csv:

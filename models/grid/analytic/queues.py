@@ -1,11 +1,33 @@
 """A server's CPU as an M/G/k queue, with a correction for a bounded number of requests."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from ...rcat.forkjoin import waiting_chance
 
 LEAST_IDLE = 1e-9
+
+
+class Revisit(NamedTuple):
+    """Pairs of steps that one request takes at one server, summed over a mean request."""
+
+    gap: float
+    """The time between the two, spent elsewhere."""
+    product: float
+    """Of their demands: work that arrives together makes the queue longer."""
+    held: float = 0.0
+    """The later one's demand, if it waits for the earlier: work that a long queue keeps from arriving."""
+    detours: float = 0.0
+    """The other queues within the gap, whose waits lengthen it."""
+
+    def times(self, count: float) -> "Revisit":
+        return Revisit(self.gap, count * self.product, count * self.held, self.detours)
+
+
+def in_turn(first: float, gap: float, then: float, detours: float = 0.0) -> Revisit:
+    """For two demands, of which the second follows from the first."""
+    return Revisit(gap, first * then, then if first else 0.0, detours)
 
 
 def seen_idle(utilization: float, tightness: float) -> float:
@@ -34,14 +56,41 @@ class Queue:
     """The part of `demand` that its own admission limit holds back."""
     steps: float = 0.0
     """The visits that a request may have to wait for."""
-    residual: float = 0.0
-    """E[S²] / 2 E[S], for a step's service time S."""
+    awaited: float = 1.0
+    """The share of `demand` that they make up."""
+    square: float = 0.0
+    """Σ E[S²] / 2, over its steps' service times S."""
+    revisits: list[Revisit] = field(default_factory=list)
+    bunching: float = 1.0
+    """What those do to its waits."""
     scale: float = 1.0
     """The factor that is in the times above, for batching and idle CPU."""
     admitted: float = 1.0
     """Its share of the requests that get in, over its share of those offered."""
     limit_tightness: float = 0.0
     """As for `seen_idle`: what its admission limit adds."""
+
+    @property
+    def residual(self) -> float:
+        """Takes the place of E[S²] / 2 E[S] in the Pollaczek-Khinchine formula."""
+        return self.bunching * self.square / self.demand if self.demand else 0.0
+
+    def memory(self, idle: float) -> float:
+        """About how long the queue takes to forget its length."""
+        return self.square / (self.demand * self.cores * idle**2) if self.demand else 0.0
+
+    def bunch(self, idle: float, elsewhere: float) -> None:
+        """Count each revisit as far as the queue still remembers the visit before.
+
+        `elsewhere` is the wait at another server.
+        """
+        if not (self.square and (memory := self.memory(idle))):
+            return
+        square, demand = self.square, self.demand
+        for gap, product, held, detours in self.revisits:
+            closeness = self.scale * memory / (memory + gap + detours * elsewhere)
+            square, demand = square + closeness * self.scale * product, demand + closeness * held
+        self.bunching = square / self.square * self.demand / demand
 
     def utilization(self, rate: float) -> float:
         return rate * (self.demand + self.own * (self.admitted - 1)) / self.cores
@@ -54,7 +103,7 @@ class Queue:
         return rate * self.own * self.admitted / self.cores / self.room(rate)
 
     def idle(self, rate: float, tightness: float) -> float:
-        idle = seen_idle(self.utilization(rate), tightness)
+        idle = seen_idle(self.utilization(rate), tightness * self.awaited)
         if self.limit_tightness:
             return max(idle, self.room(rate) * seen_idle(self.own_utilization(rate), self.limit_tightness))
         return idle

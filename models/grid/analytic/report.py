@@ -77,7 +77,7 @@ def _requests(solver: Solver) -> tuple[Figures, dict[str, Figures]]:
 
 def server_work(solver: Solver) -> Floats:
     """By server: unbatched cores. In an overload, what it is offered."""
-    return solver.servers.work(solver.paths.weights, solver.rate)
+    return solver.servers.work(solver.rate)
 
 
 def prediction_of(solver: Solver) -> Prediction:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -15,6 +14,7 @@ from .queues import Queue
 
 if TYPE_CHECKING:
     from ..model import GridModel
+    from .paths import Paths
 
 # Servers are gathered by how far their load is below the highest, most finely where queues are longest.
 _LOAD_GAPS = np.array([0.002, 0.02, 0.05, 0.1, 0.2, 0.4, 0.7])
@@ -64,75 +64,86 @@ def _fork_overlap(model: GridModel) -> float:
     return (model.copies - 1) / min(peers, model.servers - 1)
 
 
+def _gather(model: GridModel, loads: Floats, entry: Floats) -> Floats:
+    """By [server, queue]: 1 where a live server belongs."""
+    live = model.table().live
+    tiers = _tiers(loads[live], _LOAD_GAPS)
+    if model.admission_limit:
+        tiers += _tiers(entry[live], _ENTRY_GAPS) / 8
+    distinct = sorted(set(tiers.tolist()))
+    members = np.zeros((model.servers, len(distinct)))
+    members[live] = tiers[:, None] == distinct
+    return members
+
+
 class Servers:
     """Arrays are by [term, server] or [term, queue], with the terms of `Work.attempt_terms` in one row."""
 
-    def __init__(
-        self,
-        model: GridModel,
-        work: Work,
-        roles: Mapping[str, Floats],
-        entry: Floats,
-        weights: Sequence[float],
-    ) -> None:
-        self.model, self.names = model, list(roles)
-        live, demands = model.table().live, np.array(model.demands.in_order())
-        awaited, forked = (demands > 0).astype(float), np.zeros_like(demands)
-        if work.is_transactional or model.write_copies == 1:
-            awaited[REPLICATE] = 0.0
+    def __init__(self, model: GridModel, work: Work, paths: Paths) -> None:
+        self.model, self.paths = model, paths
+        demands = np.array(model.demands.in_order())
+        awaited = np.array(
+            [paths.awaited.get(step, 1.0) * (demand > 0) for step, demand in enumerate(demands)]
+        )
+        forked = np.zeros_like(demands)
         forked[[PREPARE, COMMIT] if work.is_transactional else [SERVE, REPLICATE]] = 1.0
         terms = work.attempt_terms.reshape(-1, len(demands), model.servers)
-        sums = np.array([demands, demands**2, awaited, forked * demands**2]) @ terms
+        sums = np.array([demands, demands**2, awaited, awaited * demands, forked * demands**2]) @ terms
         self.costs = sums[:, 0]
-        tiers = _tiers(np.dot(weights, self.costs)[live], _LOAD_GAPS)
-        if model.admission_limit:
-            tiers += _tiers(entry[live], _ENTRY_GAPS) / 8
-        distinct = sorted(set(tiers.tolist()))
-        self.members = np.zeros((model.servers, len(distinct)))
-        self.members[live] = tiers[:, None] == distinct
+        self.members = _gather(model, np.dot(paths.weights, self.costs), paths.entry)
         sizes = self.members.sum(axis=0)
         self.sums = (sums @ self.members / sizes).reshape(len(terms), -1)
-        played = np.array([entry, *roles.values()]) @ self.members
-        self.shares = played[1:] / np.maximum(played[1:].sum(axis=1, keepdims=True), 1e-300)
-        entries = (played[0] / sizes).tolist()
-        self.queues = [
-            Queue(n, model.core_count, share) for n, share in zip(sizes.tolist(), entries, strict=True)
-        ]
+        played = np.array([paths.entry, *paths.roles.values()]) @ self.members
+        played /= np.maximum(played.sum(axis=1, keepdims=True), 1e-300)
+        self.shares = played[1:]
+        revisits = [(role, revisit) for role, revisit in paths.revisits() if revisit.product or revisit.held]
+        self.queues = []
+        for size, (entry, *shares) in zip(sizes.tolist(), (played / sizes).T.tolist(), strict=True):
+            plays = dict(zip(paths.roles, shares, strict=True))
+            own = [revisit.times(plays[role]) for role, revisit in revisits if plays[role]]
+            self.queues.append(Queue(size, model.core_count, entry, revisits=own))
         self.overlap, self.shared = _fork_overlap(model), 0.0
 
-    def charge(self, weights: Sequence[float], own: float, rate: float) -> None:
-        """Set what a request costs: so much of each term, and `own` CPU seconds at its coordinator."""
-        sums = np.dot(weights, self.sums).reshape(4, -1)
+    def charge(self, rate: float) -> None:
+        """Set what a request costs each queue, as the paths now stand."""
+        sums = np.dot(self.paths.weights, self.sums).reshape(-1, len(self.queues))
         scales = slowdown(self.model, rate * sums[0]).tolist()
         forked = squares = 0.0
-        for queue, (cost, square, steps, fork), scale in zip(
-            self.queues, sums.T.tolist(), scales, strict=True
-        ):
-            queue.demand, queue.steps, queue.scale = max(cost, 0.0) * scale, steps, scale
-            queue.own = min(own * queue.entry * scale, queue.demand)
-            queue.residual = scale * square / cost if cost > 0 else 0.0
+        for queue, row, scale in zip(self.queues, sums.T.tolist(), scales, strict=True):
+            cost, square, queue.steps, awaited, fork = row
+            queue.scale, queue.demand, queue.square = scale, max(cost, 0.0) * scale, square * scale**2
+            queue.awaited = min(max(awaited / cost, 0.0), 1.0) if cost > 0 else 1.0
+            queue.own = min(self.paths.own_cost * queue.entry * scale, queue.demand)
             forked, squares = forked + queue.size * fork, squares + queue.size * square * (fork > 0)
         self.shared = shared_work(self.overlap * forked, 1.0, 2 * squares)
 
-    def work(self, weights: Sequence[float], rate: float) -> Floats:
+    def work(self, rate: float) -> Floats:
         """By server: unbatched cores."""
         carried = [q.utilization(1.0) * q.cores / q.demand if q.demand else 1.0 for q in self.queues]
-        return np.asarray(rate * np.maximum(np.dot(weights, self.costs), 0.0) * (self.members @ carried))
+        return np.asarray(
+            rate * np.maximum(np.dot(self.paths.weights, self.costs), 0.0) * (self.members @ carried)
+        )
 
     def roles(self, rate: float, tightness: float) -> dict[str, Role]:
-        moments = np.dot(self.shares, [self._moments(queue, rate, tightness) for queue in self.queues])
+        idles = [(queue, queue.idle(rate, tightness)) for queue in self.queues]
+        servers, waits = (
+            sum(queue.size for queue in self.queues),
+            sum(q.size * q.wait(idle) for q, idle in idles),
+        )
+        for queue, idle in idles:
+            queue.bunch(idle, max(waits - queue.wait(idle), 0.0) / max(servers - 1, 1))
+        moments = np.dot(self.shares, [self._moments(queue, idle, tightness) for queue, idle in idles])
         roles = {}
         for name, (mean, square, cube, scale, common, memory) in zip(
-            self.names, moments.tolist(), strict=True
+            self.paths.roles, moments.tolist(), strict=True
         ):
             variance = max(square - mean * mean, 0.0)
             wait = Delay(mean, variance, cube - 3 * mean * variance - mean**3)
             roles[name] = Role(wait, scale or 1.0, common, memory / mean if mean else 0.0)
         return roles
 
-    def _moments(self, queue: Queue, rate: float, tightness: float) -> tuple[float, ...]:
+    def _moments(self, queue: Queue, idle: float, tightness: float) -> tuple[float, ...]:
         """A wait is exponential if there is one, but steadier where the queue holds most of the clients."""
-        idle = queue.idle(rate, tightness)
         chance = queue.busy_chance(idle)
         length = queue.residual / (queue.cores * idle)
         pinned = min(max(tightness, queue.limit_tightness) * (1 - idle) ** 2 / idle**2, 1.0)
@@ -140,4 +151,11 @@ class Servers:
         mean = chance * length
         square = mean * length * (1 + variation)
         common = (square - mean * mean) * wait_correlation(chance, self.shared)
-        return mean, square, square * length * (1 + 2 * variation), queue.scale, common, mean * length / idle
+        return (
+            mean,
+            square,
+            square * length * (1 + 2 * variation),
+            queue.scale,
+            common,
+            mean * queue.memory(idle),
+        )

@@ -50,7 +50,7 @@ class Solver:
     def __init__(self, model: GridModel) -> None:
         self.model, self.work = model, work_of(model)
         self.paths: Paths = (Transactions if self.work.is_transactional else Operations)(model, self.work)
-        self.servers = Servers(model, self.work, self.paths.roles, self.paths.entry, self.paths.weights)
+        self.servers = Servers(model, self.work, self.paths)
         self.queues, self.shares = self.servers.queues, [shape.share for shape in self.work.shapes]
         self.clients, self.offered = model.workload.clients or 0, model.rate or 0.0
         limit = model.admission_limit or 0
@@ -63,7 +63,7 @@ class Solver:
         self.is_settled = True
         self.overload: str | None = None
         """What an open workload exceeds: `cpu`, `locks` or `admission`."""
-        self.servers.charge(self.paths.weights, self.paths.own_cost, self.offered)
+        self.servers.charge(self.offered)
         self._time(0.0)
         self.unloaded = self.latency
         self.unloaded_hold = self.hold
@@ -103,7 +103,7 @@ class Solver:
             if not self.work.is_transactional or abs(now - before) <= _TOLERANCE * now:
                 return
             before = now
-            self.servers.charge(self.paths.weights, self.paths.own_cost, self.offered)
+            self.servers.charge(self.offered)
             if self.offered >= self.capacity or self.attempts > _HOPELESS_ATTEMPTS:
                 break
         self.overload = "locks"
@@ -113,7 +113,7 @@ class Solver:
             queue.limit_tightness = 1 / self.limit if self.limit else 0.0
         cycle = max(self.latency.mean + self.model.workload.think_time, _LEAST_TIME)
         rate = min(self.clients / cycle if self.clients else self.offered, self.capacity)
-        self.servers.charge(self.paths.weights, self.paths.own_cost, rate)
+        self.servers.charge(rate)
         self.queueing, self.sway = 0.0, 1.0
         before = (math.inf, math.inf)
         for _ in range(_MOST_PASSES):
@@ -137,7 +137,7 @@ class Solver:
         self.queueing = self._queueing(self._waits(self.rate))
         felt = self.latency.mean - self.attempts * self.unloaded.mean
         self.sway = min(max(felt / self.queueing, 0.01), 1.0) if self.queueing > 0 else 1.0
-        self.servers.charge(self.paths.weights, self.paths.own_cost, self.rate)
+        self.servers.charge(self.rate)
 
     def _tighten(self, rate: float) -> None:
         """Bring up to date how much less than in an open system an arrival finds ahead of it."""

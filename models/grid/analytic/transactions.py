@@ -8,11 +8,12 @@ from statistics import NormalDist
 from typing import TYPE_CHECKING, NamedTuple
 
 from ..mix import Shape
-from ..work import FORWARD, GET, SERVE, Work
+from ..work import COMMIT, FORWARD, REPLICATE, REPLY, SERVE, Work
 from .contention import Conflicts, Hazards, attempts, conflicts
 from .delays import INSTANT, Delay, either, exponential, join, join_all, mixture
 from .locks import Lock, levels_of
 from .paths import Paths, Timing
+from .queues import Revisit, in_turn
 from .servers import Role
 
 if TYPE_CHECKING:
@@ -95,7 +96,7 @@ class Transactions(Paths):
         }
         self.entry, self.admissions = work.coordinator, [1.0] * len(work.shapes)
         self.spreads = [_spread(model, work, index) for index in range(len(work.shapes))]
-        self.local_reads, self.remote_reads = (float(work.read[row].sum()) for row in (GET, FORWARD))
+        self.remote_reads, self.replies = (float(work.read[row].sum()) for row in (FORWARD, REPLY))
         self.is_acknowledged = model.commit == "acknowledged"
         self.timeout, self.backoff = Delay(model.lock_timeout), exponential(model.backoff)
         self.levels = levels_of(work.bands)
@@ -107,6 +108,47 @@ class Transactions(Paths):
         self.conflicts = Conflicts([1.0] * len(self.levels))
         self.hottest_delay = 0.0
         self._count_attempts()
+
+    @property
+    def awaited(self) -> Mapping[int, float]:  # type: ignore[override]
+        participants = 0.0 if self.is_acknowledged else float(self.roles["participant"].sum())
+        first = self.remote_reads / self.replies if self.replies else 1.0
+        return {REPLICATE: 0.0, SERVE: first, REPLY: first, COMMIT: 1 / (1 + participants)}
+
+    def revisits(self) -> list[tuple[str, Revisit]]:
+        demands, trip, found = self.demands, self.round_trip.mean, []
+        for shape, spread in zip(self.work.shapes, self.spreads, strict=True):
+            remote, vote = shape.reads * self.remote_reads, trip + demands.prepare
+            payments = [
+                (1.0, demands.begin),
+                (shape.reads - remote, demands.get),
+                (shape.writes, demands.put),
+            ]
+            payments += [
+                (remote, demands.forward),
+                (remote, demands.reply * self.replies / (self.remote_reads or 1)),
+            ]
+            steps = sum(count for count, demand in payments if demand)
+            cost = sum(count * demand for count, demand in payments)
+            span = (1 + shape.reads + shape.writes) * self.client_trip.mean + remote * (trip + demands.serve)
+            span += self._beside(cost)
+            pause = self._beside(demands.prepare)
+            late = span / 1.4 + pause + spread.distributed * vote
+            pairs = max(cost**2 - sum(count * demand**2 for count, demand in payments), 0.0) / 2
+            visits = [
+                Revisit(span / 2.4, pairs, max(steps - 1, 0.0) * cost / 2, remote / 2.4),
+                Revisit(span / 1.4, cost * demands.prepare, steps * demands.prepare, remote / 1.4),
+                Revisit(
+                    late, cost * demands.commit, steps * demands.commit, remote / 1.4 + spread.distributed
+                ),
+                in_turn(demands.prepare, pause, demands.commit).times(1 - spread.distributed),
+                in_turn(demands.prepare, pause + vote, demands.commit, 1.0).times(spread.distributed),
+            ]
+            found += [("coordinator", visit.times(shape.share)) for visit in visits]
+            parts = shape.share * spread.distributed * spread.fork
+            finish = in_turn(demands.prepare, pause + trip + demands.commit, demands.commit, 1.0)
+            found.append(("participant", finish.times(parts)))
+        return found
 
     def lock_delay(self, rate: float) -> float:
         share, each = self.levels[0]
@@ -231,6 +273,9 @@ class Transactions(Paths):
         stuck, alone = self.timeout.sometimes(1 - found.stale), spread.distributed < 1e-9
         on_coordinator = steps.prepare + (steps.commit if alone else phase.decision)
         on_participant = phase.decision + (INSTANT if self.is_acknowledged else steps.finish)
+        # A hold spans two visits to one queue, and long waits come in pairs.
+        on_coordinator += steps.coordinator.persistence(2, phase.decision.mean)
+        on_participant += steps.participant.persistence(2, phase.decision.mean)
         holds = []
         for weight, before, after, commits, aborts in (
             (local, local / 2, 1 - local, on_coordinator, steps.prepare + self.round_trip + steps.abort),

@@ -1,0 +1,1 @@
+"""Queueing networks with the synchronisations and capacity regions of Java Modelling Tools (JMT)."""

@@ -1,0 +1,1 @@
+"""Mean value analysis: exact for product-form networks, and approximate for all others."""

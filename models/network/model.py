@@ -1,0 +1,268 @@
+"""`kind: network`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import Field, ModelWrapValidatorHandler, PrivateAttr, ValidationInfo, model_validator
+
+from ..display import show_count
+from ..documents import plain_name
+from ..errors import InputError, did_you_mean
+from ..model import Evidence, Model
+from ..prediction import Engine, Prediction
+from ..running import Run
+from ..settings import Settings, look_up
+from ..yaml_text import Parsed
+from .measures import Report
+from .schema import MAX_JOBS, JobClass, Measure, Name, Node, Region
+from .topology import Fault, Topology
+from .uncertainty import Calibration, widened
+
+if TYPE_CHECKING:
+    from ..observations import History
+    from .analytic.traffic import Traffic
+
+
+class NetworkModel(Model):
+    kind: Literal["network"] = "network"
+    template: str | None = None
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    """The template's. The keys below are laid over what it makes."""
+    classes: Annotated[dict[Name, JobClass], Field(min_length=1)]
+    nodes: Annotated[dict[Name, Node], Field(min_length=1)]
+    regions: dict[Name, Region] = Field(default_factory=dict)
+    measures: tuple[Measure, ...] = ()
+    calibration: Calibration | None = None
+
+    _unexpanded: dict[str, Any] | None = PrivateAttr(None)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _expand(cls, data: Any, validate: ModelWrapValidatorHandler[Self], info: ValidationInfo) -> Self:
+        given = {plain_name(key): value for key, value in data.items()} if isinstance(data, Mapping) else {}
+        if given.get("template") is None:
+            if given.get("parameters"):
+                raise Fault("parameters", "these are for a `template`, and none is named")
+            model = validate(data)
+        else:
+            from .templates import expand
+
+            given, whole = expand(given, (info.context or {}).get("folder"))
+            model = validate(whole)
+            model._unexpanded = given
+        _ = model.topology
+        return model
+
+    @classmethod
+    def from_parsed(cls, parsed: Parsed) -> Self:
+        try:
+            return super().from_parsed(parsed)
+        except Fault as fault:
+            raise InputError(f"{parsed.place(fault.location)}: {fault}") from None
+
+    def to_data(self) -> dict[str, Any]:
+        return super().to_data() if self._unexpanded is None else dict(self._unexpanded)
+
+    def expanded(self) -> Self:
+        """Without its template."""
+        data = {
+            key: value for key, value in super().to_data().items() if key not in ("template", "parameters")
+        }
+        return self.from_parsed(Parsed(data, f"template {self.template}")) if self.template else self
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, NetworkModel) and dict(self) == dict(other)
+
+    @cached_property
+    def topology(self) -> Topology:
+        return Topology(self.classes, self.nodes, self.regions)
+
+    @cached_property
+    def _report(self) -> Report:
+        return Report(self.topology, self.measures)
+
+    @cached_property
+    def _offered(self) -> Traffic:
+        """Before any analysis: no losses, and no rate yet for closed chains."""
+        from .analytic.traffic import Traffic
+
+        return Traffic(self.topology)
+
+    def reported_measures(self) -> list[Measure]:
+        return list(self.measures) or [measure for measure, _ in self._report.measures]
+
+    # Predicting
+
+    def _analyse(self, is_patient: bool = False) -> Prediction:
+        from .analytic.engine import PATIENT, QUICK, analyse
+
+        return analyse(self._report, PATIENT if is_patient else QUICK)
+
+    def _with_calibration_error(self, prediction: Prediction) -> Prediction:
+        if self.calibration is None:
+            return prediction
+        ends = [self.with_services(self.calibration.factors(side))._analyse() for side in (-1, 1)]
+        centre = prediction if prediction.engine == "analytic" else self._analyse()
+        return widened(prediction, centre, ends, self.calibration.latency_error)
+
+    def analyse(self) -> Prediction:
+        return self._with_calibration_error(self._analyse())
+
+    def simulate(self, run: Run) -> Prediction:
+        from .simulator.experiment import simulate
+
+        return self._with_calibration_error(simulate(self._report, run, self._offered.steps_to_fill()))
+
+    def predict(self, engine: Engine | Literal["auto"] = "auto", run: Run | None = None) -> Prediction:
+        """One answer may take longer than a search's many, if that makes it exact."""
+        is_timed = run is not None and run.duration is not None
+        if engine == "analytic" or (engine == "auto" and not is_timed and self.best_engine() == "analytic"):
+            return self._with_calibration_error(self._analyse(is_patient=True))
+        return self.simulate(run or Run())
+
+    def best_engine(self) -> Engine:
+        from .analytic.engine import PATIENT, why_approximate
+
+        return "simulation" if why_approximate(self._offered, PATIENT) else "analytic"
+
+    # Changing
+
+    def with_settings(self, settings: Settings, origin: str = "--set") -> Self:
+        """A misspelt name would otherwise make a new class or node."""
+        for path in settings:
+            section, _, rest = path.partition(".")
+            known = {"classes": self.classes, "nodes": self.nodes}.get(plain_name(section))
+            if (
+                known
+                and "." in rest
+                and not any(plain_name(rest).startswith(f"{plain_name(n)}.") for n in known)
+            ):
+                name = rest.partition(".")[0]
+                raise InputError(f"{origin}: {path}: nothing is called '{name}'{did_you_mean(name, known)}")
+        return super().with_settings(settings, origin)
+
+    def setting(self, path: str) -> Any:
+        return look_up(self._everything, path)
+
+    @cached_property
+    def _everything(self) -> dict[str, Any]:
+        return self.model_dump(mode="json", by_alias=True)
+
+    def services(self) -> dict[str, Any]:
+        """The distributions that were given, by path."""
+        found = {f"nodes.{name}.service": node.service for name, node in self.nodes.items()}
+        for name, node in self.nodes.items():
+            found |= {
+                f"nodes.{name}.classes.{own}.service": part.service for own, part in node.classes.items()
+            }
+        return {path: service for path, service in found.items() if service and service.expected}
+
+    def with_services(self, factors: Mapping[str, float]) -> Self:
+        """With the service times at these paths multiplied."""
+        scaled = {p: s.with_mean(s.expected * factors[p]) for p, s in self.services().items() if p in factors}
+        return self.with_settings({path: service.to_data() for path, service in scaled.items()})
+
+    @property
+    def load(self) -> float:
+        rate = sum(spec.arrival_rate for spec in self.classes.values())
+        is_open = any(spec.is_open for spec in self.classes.values())
+        return rate if is_open else sum(spec.population or 0 for spec in self.classes.values())
+
+    def with_load(self, load: float) -> Self:
+        """The mix of classes stays. Closed classes beside open ones keep their populations."""
+        opened = {name: spec.arrival_rate for name, spec in self.classes.items() if spec.is_open}
+        if opened:
+            shares = {
+                name: rate / self.load if self.load else 1 / len(opened) for name, rate in opened.items()
+            }
+            return self.with_settings(
+                {f"classes.{name}.rate": load * share for name, share in shares.items()}, "load"
+            )
+        scale = min(load, MAX_JOBS - len(self.classes)) / self.load
+        populations = {name: spec.population for name, spec in self.classes.items() if spec.population}
+        return self.with_settings(
+            {
+                f"classes.{name}.population": max(round(count * scale), 1)
+                for name, count in populations.items()
+            },
+            "load",
+        )
+
+    def _pools(self) -> dict[str, int]:
+        visited = {
+            place.name for index, place in enumerate(self.topology.places) if self.topology.visitors[index]
+        }
+        return {name: node.servers for name, node in self.nodes.items() if node.is_pool and name in visited}
+
+    def why_lost(self, failures: int) -> str | None:
+        for name, servers in self._pools().items():
+            if servers <= failures:
+                return (
+                    f"nodes.{name}.servers is {servers}, so {show_count(failures, 'failure')} could leave it with "
+                    "none (set `can_fail: false` on it if its servers do not fail one by one)"
+                )
+        return None
+
+    def with_failures(self, count: int) -> Self:
+        """All in the one pool that is then busiest."""
+        if cause := self.why_lost(count):
+            raise InputError(cause)
+        pools = self._pools()
+        if not pools or not count:
+            return self
+        loads = self._loads
+        name = max(pools, key=lambda pool: loads[pool] / (pools[pool] - count))
+        return self.with_settings({f"nodes.{name}.servers": pools[name] - count})
+
+    # Searching
+
+    @cached_property
+    def _loads(self) -> dict[str, float]:
+        """By station: the servers that it would keep busy if no job ever waited."""
+        loads = self._offered.unhindered_loads()
+        return {
+            p.name: float(load)
+            for p, load in zip(self.topology.places, loads, strict=True)
+            if p.type == "queue"
+        }
+
+    @property
+    def size_path(self) -> str:  # type: ignore[override]
+        """The station with most work, which no change of sizes or limits moves."""
+        return (
+            f"nodes.{max(self._loads, key=self._loads.__getitem__, default=next(iter(self.nodes)))}.servers"
+        )
+
+    @property
+    def size(self) -> int:
+        return sum(node.servers for node in self.nodes.values() if node.type == "queue")
+
+    def configuration(self) -> dict[str, Any]:
+        return {self.size_path: self.setting(self.size_path)} if self._loads else {}
+
+    def default_search(self) -> Mapping[str, Sequence[Any]]:
+        return {path: range(1, max(48, 4 * servers) + 1) for path, servers in self.configuration().items()}
+
+    def default_objectives(self) -> Mapping[str, float]:
+        """For the station that the default search sizes."""
+        return {f"{path.removesuffix('.servers')}.utilization": 0.7 for path in self.configuration()}
+
+    # Calibrating
+
+    @classmethod
+    def history(cls, evidence: Evidence) -> History:
+        from .calibration import Bindings
+
+        return Bindings(cls, evidence).history()
+
+    @classmethod
+    def calibrate(cls, evidence: Evidence) -> Self:
+        from .calibration import Bindings, calibrate
+
+        return calibrate(Bindings(cls, evidence))
+
+    def fit_report(self) -> list[str]:
+        return list(self.calibration.notes) if self.calibration else []

@@ -1,0 +1,1 @@
+"""The compiled event loop. Any edit in this package compiles it afresh."""

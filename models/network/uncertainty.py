@@ -1,0 +1,52 @@
+"""What a calibration leaves unsure, and how that widens a prediction's intervals."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated
+
+from pydantic import Field
+
+from ..display import unit_of
+from ..documents import Document
+from ..prediction import Estimate, Prediction
+from ..units import Number
+
+Spread = Annotated[Number, Field(ge=0, le=5)]
+_Z_95 = 1.96
+_UNBOUNDED = 100.0  # stands for the latency of a system that the error could saturate
+
+
+class Calibration(Document):
+    """Errors are standard deviations of logarithms."""
+
+    service_errors: dict[str, Spread] = Field(default_factory=dict)
+    """By the path of a service time."""
+    latency_error: Spread = 0.0
+    """How far the model missed the latencies that were seen."""
+    notes: tuple[str, ...] = ()
+
+    def factors(self, side: int) -> dict[str, float]:
+        """Every service time at one end of its interval, which is the cautious way to combine them."""
+        return {path: math.exp(side * _Z_95 * error) for path, error in self.service_errors.items()}
+
+
+def widened(
+    prediction: Prediction, centre: Prediction, ends: Sequence[Prediction], latency_error: float
+) -> Prediction:
+    """Each metric's interval gains the share by which the analytic `centre` moves towards the `ends`."""
+    metrics = {}
+    for name, estimate in prediction.metrics.items():
+        is_time, base = unit_of(name) == "seconds", centre.metrics.get(name)
+        ratios = [1.0]
+        if base and base.mean > 0:
+            ratios += [
+                end.metrics[name].mean / base.mean if name in end.metrics else _UNBOUNDED for end in ends
+            ]
+        own = math.expm1(_Z_95 * latency_error) if is_time else 0.0
+        down = math.hypot(
+            estimate.mean - estimate.low, estimate.mean * (1 - min(ratios)), estimate.mean * own / (1 + own)
+        )
+        up = math.hypot(estimate.high - estimate.mean, estimate.mean * (max(ratios) - 1), estimate.mean * own)
+        metrics[name] = Estimate(estimate.mean, max(estimate.mean - down, 0.0), estimate.mean + up)
+    return replace(prediction, metrics=metrics)

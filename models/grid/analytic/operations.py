@@ -120,7 +120,7 @@ class Operations(Paths):
             payments += [(reads * self.is_owner, demands.serve), (writes * self.is_owner, demands.replicate)]
         return payments
 
-    def time(self, roles: Roles, rate: float) -> Timing:
+    def time(self, roles: Roles, rate: float, pace: float) -> Timing:
         reads, writes = self._reads(roles), self._writes(roles)
         read, write = mixture(reads) + self.client_trip, mixture(writes) + self.client_trip
         courses = []

@@ -59,8 +59,8 @@ class Paths(ABC):
         """Each with the role of the server that is visited."""
 
     @abstractmethod
-    def time(self, roles: Mapping[str, Role], rate: float) -> Timing:
-        """At these waits, and so many requests a second. Also moves `weights` a step towards their truth."""
+    def time(self, roles: Mapping[str, Role], rate: float, pace: float) -> Timing:
+        """At these waits, and so many requests a second. Conflicts move so far towards what those imply."""
 
     def lock_delay(self, rate: float) -> float:
         """How much longer than at the last `time` a request would wait for the hottest keys."""

@@ -14,6 +14,7 @@ from .servers import slowdown
 from .solver import Solver
 
 _PERCENTILES = {"latency_p50": 0.5, "latency_p95": 0.95, "latency_p99": 0.99}
+_ROUGH_ABORT_RATIO = 0.05
 _OVERLOADS = {
     "cpu": "the busiest server is offered more work than it can do",
     "locks": "transactions abort and retry faster than they commit",
@@ -96,8 +97,8 @@ def prediction_of(solver: Solver) -> Prediction:
             figures["rejection_ratio"] = max(1 - solver.survival, 0.0)
         if any(queue.utilization(solver.rate) > 1.05 for queue in solver.queues):
             unreliable = "backups are sent more writes than they can apply, so they fall ever further behind"
-        if not solver.is_settled:
-            warnings.append("The equations did not settle, so these figures are rough: simulate this grid.")
+        if not solver.is_settled or figures["abort_ratio"] > _ROUGH_ABORT_RATIO:
+            warnings.append("Under this much contention the analytic figures are rough: use simulation.")
     figures |= {
         "cpu_utilization_mean": float(utilizations.mean()),
         "cpu_utilization_max": float(utilizations.max()),

@@ -25,9 +25,15 @@ if TYPE_CHECKING:
     from ..model import GridModel
 
 _MOST_PASSES = 80
+_MOST_TIGHTENINGS = 3
 _TOLERANCE = 1e-3
+_LEAST_PACE = 0.15
 _HOPELESS_ATTEMPTS = 200
 _LEAST_TIME = 1e-12
+
+
+def _change(new: float, old: float) -> float:
+    return (new - old) / max(new, old, 1e-300)
 
 
 def _root(rising: Callable[[float], float], guess: float, most: float) -> float:
@@ -60,7 +66,7 @@ class Solver:
         self.tightness = 1 / self.clients if self.clients else 0.0
         self.gates: list[Gate] = []
         self.blocked = self.rate = 0.0
-        self.is_settled = True
+        self.is_settled, self.pace = True, 1.0
         self.overload: str | None = None
         """What an open workload exceeds: `cpu`, `locks` or `admission`."""
         self.servers.charge(self.offered)
@@ -76,7 +82,7 @@ class Solver:
 
     def _time(self, rate: float) -> None:
         self.rate = rate
-        self.timing = self.paths.time(self.servers.roles(rate, self.tightness), rate)
+        self.timing = self.paths.time(self.servers.roles(rate, self.tightness), rate, self.pace)
         pairs = zip(self.shares, self.timing.courses, strict=True)
         self.latency = mixture((share * chance, way) for share, ways in pairs for chance, way in ways)
         self.attempts = sum(s * tries for s, tries in zip(self.shares, self.timing.attempts, strict=True))
@@ -84,7 +90,7 @@ class Solver:
     @property
     def hold(self) -> float:
         """Of a lock."""
-        return self.paths.hazards.lock.hold if isinstance(self.paths, Transactions) else 0.0
+        return self.paths.hazards.hold.mean if isinstance(self.paths, Transactions) else 0.0
 
     @property
     def capacity(self) -> float:
@@ -115,18 +121,23 @@ class Solver:
         rate = min(self.clients / cycle if self.clients else self.offered, self.capacity)
         self.servers.charge(rate)
         self.queueing, self.sway = 0.0, 1.0
-        before = (math.inf, math.inf)
+        swing = 0.0
         for _ in range(_MOST_PASSES):
+            before, latency = self.rate, self.latency.mean
             rate = self._balance(rate)
-            self._tighten(rate)
+            for _ in range(_MOST_TIGHTENINGS):
+                if rate <= 1.02 * self.capacity:
+                    break
+                self._tighten(rate)
+                rate = self._balance(self.capacity)
             self._time(rate)
-            now = rate, self.latency.mean
-            self.is_settled = all(
-                abs(new - old) <= _TOLERANCE * new for new, old in zip(now, before, strict=True)
-            )
+            change = _change(self.latency.mean, latency)
+            self.is_settled = max(abs(change), abs(_change(rate, before))) <= _TOLERANCE * self.pace
             if self.is_settled:
                 break
-            before = now
+            if change * swing < 0 and abs(change) > 0.7 * abs(swing):
+                self.pace = max(0.6 * self.pace, _LEAST_PACE)
+            swing = change if before else 0.0
             self._linearise()
         self.gates = self._gates(rate)[1]
         if not self.clients and not self.rejects and rate < self.offered:
@@ -134,10 +145,12 @@ class Solver:
 
     def _linearise(self) -> None:
         """Of all the queueing that a request causes, `sway` is the share that its client feels."""
-        self.queueing = self._queueing(self._waits(self.rate))
+        waits = self._waits(self.rate)
+        self._tighten(self.rate)
+        self.servers.charge(self.rate)
+        self.queueing = self._queueing(waits)
         felt = self.latency.mean - self.attempts * self.unloaded.mean
         self.sway = min(max(felt / self.queueing, 0.01), 1.0) if self.queueing > 0 else 1.0
-        self.servers.charge(self.rate)
 
     def _tighten(self, rate: float) -> None:
         """Bring up to date how much less than in an open system an arrival finds ahead of it."""

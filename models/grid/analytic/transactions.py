@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..mix import Shape
 from ..work import COMMIT, FORWARD, REPLICATE, REPLY, SERVE, Work
-from .contention import Conflicts, Hazards, attempts, conflicts
+from .contention import Conflicts, Fate, Hazards, attempts, conflicts, locks_for, part_way
 from .delays import INSTANT, Delay, either, exponential, join, join_all, mixture
-from .locks import Lock, levels_of
+from .locks import levels_of
 from .paths import Paths, Timing
 from .queues import Revisit, in_turn
 from .servers import Role
@@ -104,8 +104,8 @@ class Transactions(Paths):
         self.lock_range = _range_of(max(float(work.locking.sum()), 1.0))
         crowd = min(model.workload.clients or math.inf, (model.admission_limit or math.inf) * model.servers)
         self.rivals = 1 - 1 / crowd
-        self.hazards = Hazards(Lock(INSTANT, model.lock_timeout))
-        self.conflicts = Conflicts([1.0] * len(self.levels))
+        self.hazards, self.conflicts = Hazards(), Conflicts([Fate()] * len(self.levels))
+        self.locks = locks_for(self.conflicts.fates, self.hazards, model.lock_timeout)
         self.hottest_delay = 0.0
         self._count_attempts()
 
@@ -152,18 +152,21 @@ class Transactions(Paths):
 
     def lock_delay(self, rate: float) -> float:
         share, each = self.levels[0]
-        spent = self.hazards.lock.time_spent(rate * self.rivals * self.requests[0])
+        spent = self.locks[0].time_spent(rate * self.rivals * self.requests[0])
         return min(self.requests[0] * share / each, self.mean_attempts) * (spent - self.hottest_delay)
 
-    def time(self, roles: Mapping[str, Role], rate: float) -> Timing:
+    def time(self, roles: Mapping[str, Role], rate: float, pace: float) -> Timing:
         rates = [rate * self.rivals * requests for requests in self.requests]
-        self.conflicts = conflicts(self.levels, rates, self.hazards)
-        self.hottest_delay = self.hazards.lock.time_spent(rates[0])
+        found = conflicts(self.levels, rates, self.locks, self.hazards)
+        self.conflicts = part_way(self.levels, self.conflicts, found, pace) if pace < 1 else found
+        self.hottest_delay = self.locks[0].time_spent(rates[0])
         self._count_attempts()
         steps = self._steps(roles)
         shapes = list(zip(self.work.shapes, self.spreads, strict=True))
         phases = [self._phases(steps, *shape) for shape in shapes]
-        self.hazards = self._hazards(steps, phases)
+        hazards = self._hazards(steps, phases)
+        self.hazards = hazards._replace(hold=either(pace, hazards.hold, self.hazards.hold))
+        self.locks = locks_for(self.conflicts.fates, self.hazards, self.model.lock_timeout)
         courses, commit = [], 0.0
         for (shape, spread), phase, tries, asks in zip(shapes, phases, self.attempts, self.asks, strict=True):
             waits = self._waits(shape.writes * spread.local, shape.writes * (1 - spread.local), spread, phase)
@@ -181,7 +184,7 @@ class Transactions(Paths):
             "latency_read_mean": steps.read.mean,
             "latency_write_mean": steps.write.mean,
             "latency_commit_mean": commit,
-            "locks_held": rate * locked * (1 - self.conflicts.fails) * self.hazards.lock.hold,
+            "locks_held": rate * locked * (1 - self.conflicts.fails) * self.hazards.hold.mean,
         }
         return Timing(courses, self.attempts, parts)
 
@@ -282,7 +285,6 @@ class Transactions(Paths):
             (1 - local, 0.0, (1 - local) * (1 - 0.5 / spread.fork), on_participant, steps.refusal),
         ):
             spared = (1 - shape.write_share * found.fails) ** (others / shape.write_share * (before + after))
-            spared *= 1 - found.fails * found.deadlocked / 2
             waits = self._waits(others * before, others * after, spread, phase)
             holds.append((weight, either(spared, commits + waits, aborts + stuck)))
         return mixture(holds)
@@ -300,12 +302,19 @@ class Transactions(Paths):
         total = sum(writer[0] for writer in writers)
         hold = mixture((weight, self._hold(steps, *writer)) for weight, *writer in writers)
         others = sum(weight * (shape.keys - 1) * shape.write_share for weight, shape, *_ in writers) / total
-        stale = 0.0
-        if self.model.concurrency_control == "timestamp":
-            # Another that begins later must reach the key first.
-            lead = mixture((weight, phase.execution) for weight, *_, phase in writers) + steps.prepare
-            stale = math.sqrt((lead.variance + self.hop.variance) / math.pi)
-        return Hazards(Lock(hold, self.model.lock_timeout), self._deadlock_window(steps, others), stale)
+        lead = mixture((weight, phase.execution) for weight, *_, phase in writers) + steps.prepare + self.hop
+        # With timestamps, the harm is done by one that begins later and reaches the key first.
+        stale = math.sqrt(lead.variance / math.pi) if self.model.concurrency_control == "timestamp" else 0.0
+        window = self._deadlock_window(steps, others)
+        # Two that deadlock retry together, and so may meet again.
+        again = window / (window + math.sqrt(4 * math.pi * (lead + self.backoff).variance)) if window else 0.0
+        copies, local = (
+            float(self.work.locking.sum()),
+            sum(w * spread.local for w, _, spread, _ in writers) / total,
+        )
+        exposure = 2 * local * (1 - local / copies) if copies > 1.001 else 0.0
+        repeats = 1 / (1 - 0.8 * again)
+        return Hazards(hold, self.timeout + steps.refusal + hold, window * repeats, exposure * repeats, stale)
 
     def _deadlock_window(self, steps: _Steps, others: float) -> float:
         """Two transactions deadlock if they reach two locks, or two copies of one, in opposite orders."""

@@ -1,7 +1,7 @@
 """`kind: replication-block`: one RB-n-m block, or several joined by routes."""
 
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -34,8 +34,8 @@ class ReplicationBlock(Model, Block):
     kind: Literal["replication-block"] = "replication-block"
     workload: Load
     method: Method = "auto"
-    blocks: Annotated[dict[Name, Part], Field(max_length=MAX_BLOCKS)] = {}
-    routes: Annotated[dict[Name, Route], Field(max_length=MAX_ROUTES)] = {}
+    blocks: dict[Name, Part] = Field(default_factory=dict, max_length=MAX_BLOCKS)
+    routes: dict[Name, Route] = Field(default_factory=dict, max_length=MAX_ROUTES)
     """By default, every request goes through all the blocks in order."""
 
     @model_validator(mode="after")

@@ -16,7 +16,7 @@ from ..simulation.references import by_reference
 from ..simulation.replica import PoolExhausted
 from ..simulation.sample import Sample
 from ..simulation.streams import Seed, below, exponential, new_streams, pick
-from .layout import Layout, Visit
+from .layout import Layout, Visit, spans
 
 _ARRIVE, _START, _CONTINUE = range(3)
 _ARRIVALS, _ROUTING, _SERVICE = range(3)
@@ -147,15 +147,11 @@ def _spare_requests(first: int, end: int) -> Array:
     return requests
 
 
-def _spans(lengths: list[int]) -> list[tuple[int, int]]:
-    return [(end - length, end) for length, end in zip(lengths, np.cumsum(lengths).tolist(), strict=True)]
-
-
 class _Replica:
     def __init__(self, layout: Layout, seed: Seed) -> None:
-        self.blocks = _spans([station.size for station in layout.stations])
+        self.blocks = spans([station.size for station in layout.stations])
         steps = [step for path in layout.paths for step in path.steps]
-        choices = _spans([len(step.choices) for step in steps])
+        choices = spans([len(step.choices) for step in steps])
         visits = [visit for step in steps for _, visit in step.choices]
         closed, requests, servers = layout.clients is not None, layout.clients or 256, self.blocks[-1][1]
 
@@ -167,7 +163,7 @@ class _Replica:
             new_streams(seed, 3),
             np.array([(closed, False, layout.think_time if closed else 1 / layout.rate, 0, 0)], _HEAD),
             _spare_requests(0, requests),
-            np.array(_spans([len(path.steps) for path in layout.paths]), _PATH),
+            np.array(spans([len(path.steps) for path in layout.paths]), _PATH),
             np.cumsum([path.share for path in layout.paths], dtype=float),
             np.array([(*span, step.delay) for span, step in zip(choices, steps, strict=True)], _STEP),
             np.array([compiled_visit(visit) for visit in visits], _VISIT),

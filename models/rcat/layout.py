@@ -7,9 +7,15 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from .forkjoin import shared_work
+
+
+def spans(lengths: list[int]) -> list[tuple[int, int]]:
+    """Where lists of these lengths start and end, when laid end to end for a kernel."""
+    return list(pairwise(accumulate(lengths, initial=0)))
 
 
 class Visit(NamedTuple):

@@ -34,9 +34,16 @@ def _choose(
     candidate: Callable[[NDArray[np.int64], int], NDArray[np.int64]], partitions: int, copies: int, zones: int
 ) -> NDArray[np.int64]:
     """Each partition's first distinct candidates, in distinct zones until every zone has a copy."""
-    table = np.full((partitions, copies), -1)
-    filled = np.zeros(partitions, np.int64)
-    rows, step = np.arange(partitions), 0
+    every = np.arange(partitions)
+    first = np.array([candidate(every, step) for step in range(copies)])
+    # Most partitions' first candidates will do as they are.
+    places = first % zones if zones >= copies and zones > 1 else first
+    fits = np.ones(partitions, bool)
+    for copy in range(1, copies):
+        fits &= (places[:copy] != places[copy]).all(axis=0)
+    fits &= not 1 < zones < copies
+    table, filled = np.where(fits, first, -1).T, np.zeros(partitions, np.int64)
+    rows, step = every[~fits], 0
     while rows.size:
         server, held = candidate(rows, step)[:, None], table[rows]
         clash = held == server
@@ -72,14 +79,19 @@ def _hashed(values: NDArray[np.int64]) -> NDArray[np.uint64]:
     return mixed ^ (mixed >> np.uint64(31))
 
 
+@lru_cache(maxsize=3)
+def _partition_points(partitions: int) -> NDArray[np.uint64]:
+    return _hashed(-1 - np.arange(partitions))
+
+
 def _ring(servers: int, copies: int, zones: int) -> NDArray[np.int64]:
     """Partitions and servers' points are hashed onto a ring, so a new server only ever takes keys over."""
     points = _hashed(np.arange(servers * _RING_POINTS))
     order = np.argsort(points)
-    partitions = 4096 if servers <= 64 else 65536
-    start = np.searchsorted(points[order], _hashed(-1 - np.arange(partitions)))
+    partitions = 4096 if servers <= 64 else 16384 if servers <= 1024 else 65536
     holder = order // _RING_POINTS
-    return _choose(lambda rows, step: holder[(start[rows] + step) % len(holder)], partitions, copies, zones)
+    arcs = _choose(lambda rows, step: holder[(rows + step) % len(holder)], len(holder), copies, zones)
+    return arcs[np.searchsorted(points[order], _partition_points(partitions)) % len(holder)]
 
 
 def _homes(scheme: str | PartitionMap, servers: int, copies: int, zones: int) -> NDArray[np.int64]:
@@ -101,16 +113,21 @@ def place(
 ) -> Placement:
     """Server s is in zone s mod `zones`. The tables are shared: do not change them."""
     if not failed:
-        homes = _homes(scheme, servers, copies, min(zones, servers)).astype(np.int32)
+        homes = _homes(scheme, servers, copies, min(zones, servers)).astype(np.int32, order="C")
         counts = np.full(len(homes), copies, np.int32)
         return Placement(homes, homes, counts, np.arange(servers, dtype=np.int32), 0.0)
     homes = place(scheme, servers, copies, zones, ()).homes
     is_up = np.ones(servers, bool)
     is_up[list(failed)] = False
     live = np.flatnonzero(is_up).astype(np.int32)
-    kept = is_up[homes]
-    owners = np.take_along_axis(np.where(kept, homes, -1), np.argsort(~kept, axis=1, kind="stable"), axis=1)
-    counts = kept.sum(axis=1).astype(np.int32)
-    lost = counts == 0
-    owners[lost, 0] = live[np.searchsorted(live, homes[lost, 0]) % len(live)]
-    return Placement(homes, owners.astype(np.int32), np.maximum(counts, 1), live, float(lost.mean()))
+    owners, counts = homes.copy(), np.full(len(homes), copies, np.int32)
+    hit = np.flatnonzero(~is_up.take(homes.ravel())) // copies
+    kept = is_up[homes[hit]]
+    order = np.argsort(~kept, axis=1, kind="stable")
+    owners[hit], counts[hit] = (
+        np.take_along_axis(np.where(kept, homes[hit], -1), order, axis=1),
+        kept.sum(axis=1),
+    )
+    lost = np.flatnonzero(counts == 0)
+    owners[lost, 0], counts[lost] = live[np.searchsorted(live, homes[lost, 0]) % len(live)], 1
+    return Placement(homes, owners, counts, live, len(lost) / len(homes))

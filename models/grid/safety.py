@@ -2,15 +2,20 @@
 
 from __future__ import annotations
 
+from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..display import show_count, show_ratio
 from ..errors import InputError
+from .keys import Floats
+from .placement import Table
 
 if TYPE_CHECKING:
     from .model import GridModel
+
+_SUSPECTS = 8  # the busiest servers: the worst failure moves load to or from one of them
 
 
 def why_impossible(model: GridModel) -> str | None:
@@ -64,24 +69,29 @@ def why_unavailable(model: GridModel) -> str | None:
     return f"some keys have fewer than the {needed} copies that a request needs with {down} down"
 
 
+def _worst_loss(owners: Table, shares: Floats, servers: int) -> int:
+    """The server whose primaries, moving to their first backups, leave one of those busiest."""
+    first, second = owners[:, 0], owners[:, 1]
+    loads = np.bincount(first, shares, servers)
+    is_busy = np.zeros(servers, bool)
+    is_busy[np.argsort(-loads, kind="stable")[:_SUSPECTS]] = True
+    rows = np.flatnonzero(is_busy.take(first) | is_busy.take(second))
+    moves, move = np.unique(first[rows] * servers + second[rows], return_inverse=True)
+    return int(moves[np.argmax(loads[moves % servers] + np.bincount(move, shares[rows]))] // servers)
+
+
 def worst_failures(model: GridModel, count: int) -> tuple[int, ...]:
     """One after another, those that leave a survivor busiest. One server always stays up."""
     count = min(count, model.servers - 1)
-    if model.protocol == "leader" or (model.has_shards and _primaries_do_the_most(model)):
-        # Losing the busiest primary, or its replicas, would only lighten the load.
-        return tuple(range(model.servers - count, model.servers))
-    homes = model.model_copy(update={"failed": ()}).table().homes
-    shares = model.key_bands().by_partition(len(homes))
-    is_up = np.ones(model.servers, bool)
-    rows = np.arange(len(homes))
-    for _ in range(min(count, model.copies - 1)):
-        first, second = (homes[rows, (np.cumsum(is_up[homes], axis=1) == n).argmax(axis=1)] for n in (1, 2))
-        moves, move = np.unique(first * model.servers + second, return_inverse=True)
-        loads = np.bincount(first, shares, model.servers)[moves % model.servers] + np.bincount(move, shares)
-        is_up[moves[loads.argmax()] // model.servers] = False
-    more = count - np.count_nonzero(~is_up)
-    is_up[np.flatnonzero(is_up)[::-1][:more]] = False
-    return tuple(np.flatnonzero(~is_up).tolist())
+    failed: list[int] = []
+    # Losing a leader, or a shard's primary, only hands its load to another: it would hide the busiest.
+    if model.protocol != "leader" and not (model.has_shards and _primaries_do_the_most(model)):
+        shares = model.key_bands().by_partition(len(model.table().homes))
+        for _ in range(min(count, model.copies - 1)):
+            table = model.model_copy(update={"failed": tuple(sorted(failed))}).table()
+            failed.append(_worst_loss(table.owners, shares, model.servers))
+    spare = (server for server in reversed(range(model.servers)) if server not in failed)
+    return tuple(sorted([*failed, *islice(spare, count - len(failed))]))
 
 
 def _primaries_do_the_most(model: GridModel) -> bool:

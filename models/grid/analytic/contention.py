@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..mix import Shape
 from .delays import INSTANT, Delay, either, mixture
-from .locks import Level, Lock
+from .locks import Hold, Level, Lock
 
 MOST_ATTEMPTS = 1e6
 _DEADLOCK_TOLL = 0.8  # the second to time out is spared only if the first one's abort reaches it in time
@@ -15,9 +15,9 @@ _DEADLOCK_TOLL = 0.8  # the second to time out is spared only if the first one's
 class Hazards(NamedTuple):
     """What a write is exposed to. A window is the time within which another write of its key does harm."""
 
-    hold: Delay = INSTANT
+    hold: Hold = Hold()
     """Of its lock, by a transaction that is not deadlocked over it."""
-    jam: Delay = INSTANT
+    jam: Hold = Hold()
     """The same, by two that are."""
     deadlock_window: float = 0.0
     exposure: float = 0.0
@@ -58,9 +58,7 @@ def locks_for(fates: Sequence[Fate], hazards: Hazards, timeout: float) -> list[L
     """By level. A deadlock blocks its key until the timeout, once for the two that are in it."""
     plain = Lock(hazards.hold, timeout)
     return [
-        Lock(either(fate.crossed / 2, hazards.jam, hazards.hold), timeout)
-        if fate.crossed * hazards.jam.mean > 1e-3 * hazards.hold.mean
-        else plain
+        Lock(hazards.hold.or_else(fate.crossed / 2, hazards.jam), timeout) if fate.crossed > 1e-7 else plain
         for fate in fates
     ]
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import gammaincc
 
 from ..keys import KeyBands
-from .delays import Delay, gamma
+from .delays import INSTANT, Delay, either, gamma
 
 _LEVELS_PER_HALVING = 1.5
 _COLDEST_LEVEL = 24
@@ -56,17 +56,37 @@ def _cut_exponential(end: float, decay: float) -> Delay:
     return gamma(end * (mean if decay > 0 else 1 - mean), end**2 * max(steep**-2 - tail * (1 + tail), 0.0))
 
 
+class Hold(NamedTuple):
+    """How long a lock is held. Commits and aborts hold so differently that each has its own tail."""
+
+    time: Delay = INSTANT
+    overrun: float = 0.0
+    """The mean part of it that lies beyond the timeout."""
+
+    @classmethod
+    def of(cls, time: Delay, timeout: float) -> "Hold":
+        if time.is_constant:
+            return cls(time, max(time.mean - timeout, 0.0))
+        shape, reach = time.mean**2 / time.variance, timeout * time.mean / time.variance
+        beyond = time.mean * gammaincc(shape + 1, reach) - timeout * gammaincc(shape, reach)
+        return cls(time, max(float(beyond), 0.0))
+
+    def or_else(self, chance: float, other: "Hold") -> "Hold":
+        """The other, with that chance."""
+        return Hold(
+            either(chance, other.time, self.time), self.overrun + chance * (other.overrun - self.overrun)
+        )
+
+
 class Lock:
-    def __init__(self, hold: Delay, timeout: float) -> None:
-        self.hold, self.timeout = hold.mean, timeout
+    """Patience is the timeout, in units of the time over which a wait's tail falls by e."""
+
+    def __init__(self, hold: Hold, timeout: float) -> None:
+        self.hold, self.timeout = hold.time.mean, timeout
         self.patience = self.first_patience = 0.0
-        if hold.mean > 0:
-            variation = max(hold.variance / hold.mean**2, 1e-3)
-            span = timeout / hold.mean
-            self.patience = 2 * span / (1 + variation)
-            # The chance that the rest of one hold outlasts the timeout, if holds are gamma.
-            shape, reach = 1 / variation, span / variation
-            outlasts = float(gammaincc(shape + 1, reach) - span * gammaincc(shape, reach))
+        if self.hold > 0:
+            self.patience = 2 * timeout / (self.hold + hold.time.variance / self.hold)
+            outlasts = min(hold.overrun / self.hold, 1.0)
             self.first_patience = -math.log(outlasts) if outlasts > 1e-100 else max(self.patience, 230.0)
 
     def outcome(self, rate: float) -> Outcome:

@@ -70,10 +70,11 @@ class Solver:
         self.overload: str | None = None
         """What an open workload exceeds: `cpu`, `locks` or `admission`."""
         self.servers.charge(self.offered)
-        self._time(0.0)
-        self.unloaded = self.latency
-        self.unloaded_hold = self.hold
-        if self.clients or self.limit:
+        is_bounded = bool(self.clients or self.limit)
+        if is_bounded or self.work.is_transactional:
+            self._time(0.0)
+            self.unloaded, self.unloaded_hold = self.latency, self.hold
+        if is_bounded:
             self._settle_bounded()
         else:
             self._settle_open()
@@ -90,7 +91,7 @@ class Solver:
     @property
     def hold(self) -> float:
         """Of a lock."""
-        return self.paths.hazards.hold.mean if isinstance(self.paths, Transactions) else 0.0
+        return self.paths.hazards.hold.time.mean if isinstance(self.paths, Transactions) else 0.0
 
     @property
     def capacity(self) -> float:

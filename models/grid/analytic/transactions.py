@@ -11,7 +11,7 @@ from ..mix import Shape
 from ..work import COMMIT, FORWARD, REPLICATE, REPLY, SERVE, Work
 from .contention import Conflicts, Fate, Hazards, attempts, conflicts, locks_for, part_way
 from .delays import INSTANT, Delay, either, exponential, join, join_all, mixture
-from .locks import levels_of
+from .locks import Hold, levels_of
 from .paths import Paths, Timing
 from .queues import Revisit, in_turn
 from .servers import Role
@@ -59,6 +59,13 @@ class _Phases(NamedTuple):
     """From the coordinator's prepare to its answer, if there are other participants."""
     slack: float
     """How much earlier than the last vote a typical one arrives."""
+
+
+class _Holding(NamedTuple):
+    commits: float
+    until_commit: Delay
+    aborts: float
+    until_abort: Delay
 
 
 def _spread(model: GridModel, work: Work, index: int) -> _Spread:
@@ -152,6 +159,8 @@ class Transactions(Paths):
 
     def lock_delay(self, rate: float) -> float:
         share, each = self.levels[0]
+        if rate * self.requests[0] * self.locks[0].hold < 0.01:
+            return 0.0
         spent = self.locks[0].time_spent(rate * self.rivals * self.requests[0])
         return min(self.requests[0] * share / each, self.mean_attempts) * (spent - self.hottest_delay)
 
@@ -165,7 +174,7 @@ class Transactions(Paths):
         shapes = list(zip(self.work.shapes, self.spreads, strict=True))
         phases = [self._phases(steps, *shape) for shape in shapes]
         hazards = self._hazards(steps, phases)
-        self.hazards = hazards._replace(hold=either(pace, hazards.hold, self.hazards.hold))
+        self.hazards = hazards._replace(hold=self.hazards.hold.or_else(pace, hazards.hold))
         self.locks = locks_for(self.conflicts.fates, self.hazards, self.model.lock_timeout)
         courses, commit = [], 0.0
         for (shape, spread), phase, tries, asks in zip(shapes, phases, self.attempts, self.asks, strict=True):
@@ -184,7 +193,7 @@ class Transactions(Paths):
             "latency_read_mean": steps.read.mean,
             "latency_write_mean": steps.write.mean,
             "latency_commit_mean": commit,
-            "locks_held": rate * locked * (1 - self.conflicts.fails) * self.hazards.hold.mean,
+            "locks_held": rate * locked * (1 - self.conflicts.fails) * self.hazards.hold.time.mean,
         }
         return Timing(courses, self.attempts, parts)
 
@@ -259,35 +268,44 @@ class Transactions(Paths):
         apart = 1.0 if self.is_acknowledged else 1 - 1 / spread.fork
         overlap = max(remote * chance * apart / 2, 1e-9)
         shown = math.log1p(overlap) / overlap / (1 + phase.slack * chance / wait.mean)
-        return wait.repeated(local) + wait.repeated(remote).scaled(shown)
+        together = max(local * chance / 2, 1e-9) if self.is_acknowledged else 1e-9
+        return wait.repeated(local).scaled(math.log1p(together) / together) + wait.repeated(remote).scaled(
+            shown
+        )
 
     def _failure(self, steps: _Steps, waits: Delay, asks: float, tries: float) -> Delay:
         """From the arrival of a commit that fails, to the next attempt."""
         early = min((1 - asks) / (1 - 1 / tries), 1.0) if tries > 1 else 0.0
         told = steps.refusal if self.is_acknowledged else steps.abort
         late = steps.prepare + self.round_trip + told
-        stuck = either(self.conflicts.stale, waits, self.timeout + waits.repeated(0.25))
+        stuck = either(self.conflicts.stale, waits, self.timeout + waits.repeated(0.25 * (1 - early)))
         return stuck + either(early, steps.abort, late) + self.client_hop + self.backoff
 
-    def _hold(self, steps: _Steps, shape: Shape, spread: _Spread, phase: _Phases) -> Delay:
-        """Of one lock. Its holder may go on to wait for others, and may abort."""
-        found, local = self.conflicts, spread.local
+    def _holds(self, steps: _Steps, shape: Shape, spread: _Spread, phase: _Phases) -> list[_Holding]:
+        """Of a lock on the coordinator, and of one elsewhere. The holder may go on to wait for others."""
+        found, local, gap = self.conflicts, spread.local, phase.decision.mean
         others = (shape.keys - 1) * shape.write_share * found.distinct
-        stuck, alone = self.timeout.sometimes(1 - found.stale), spread.distributed < 1e-9
-        on_coordinator = steps.prepare + (steps.commit if alone else phase.decision)
-        on_participant = phase.decision + (INSTANT if self.is_acknowledged else steps.finish)
         # A hold spans two visits to one queue, and long waits come in pairs.
-        on_coordinator += steps.coordinator.persistence(2, phase.decision.mean)
-        on_participant += steps.participant.persistence(2, phase.decision.mean)
+        here = steps.prepare + (phase.decision if spread.distributed else steps.commit)
+        here += steps.coordinator.persistence(2, gap)
+        there = phase.decision + steps.participant.persistence(2, gap)
+        there += INSTANT if self.is_acknowledged else steps.finish
+        told = steps.prepare + self.round_trip + (steps.refusal if self.is_acknowledged else steps.abort)
+        # Waits that run beside the holder's own are partly over by the time it gets the lock.
+        beside, left = 1 - found.waits / 2, max(self.timeout.mean - found.wait.mean, 0.0)
+        near, far = (
+            (local, 1 - local) if self.is_acknowledged else (local / 2, (1 - local) * (1 - 0.5 / spread.fork))
+        )
         holds = []
-        for weight, before, after, commits, aborts in (
-            (local, local / 2, 1 - local, on_coordinator, steps.prepare + self.round_trip + steps.abort),
-            (1 - local, 0.0, (1 - local) * (1 - 0.5 / spread.fork), on_participant, steps.refusal),
+        for weight, before, after, overlap, commits, aborts, stuck in (
+            (local, near, 1 - local, 1.0, here, told, self.timeout),
+            (1 - local, 0.0, far, beside, there, steps.refusal, Delay(left)),
         ):
             spared = (1 - shape.write_share * found.fails) ** (others / shape.write_share * (before + after))
-            waits = self._waits(others * before, others * after, spread, phase)
-            holds.append((weight, either(spared, commits + waits, aborts + stuck)))
-        return mixture(holds)
+            waits = self._waits(others * before, others * after * overlap, spread, phase)
+            aborts += stuck.sometimes(1 - found.stale)
+            holds.append(_Holding(weight * spared, commits + waits, weight * (1 - spared), aborts))
+        return holds
 
     def _hazards(self, steps: _Steps, phases: list[_Phases]) -> Hazards:
         writers = [
@@ -300,7 +318,14 @@ class Transactions(Paths):
         if not writers:
             return self.hazards
         total = sum(writer[0] for writer in writers)
-        hold = mixture((weight, self._hold(steps, *writer)) for weight, *writer in writers)
+        holds = [
+            (weight / total, held) for weight, *writer in writers for held in self._holds(steps, *writer)
+        ]
+        commit = mixture((weight * held.commits, held.until_commit) for weight, held in holds)
+        abort = mixture((weight * held.aborts, held.until_abort) for weight, held in holds)
+        aborts, timeout = sum(weight * held.aborts for weight, held in holds), self.timeout.mean
+        hold = Hold.of(commit, timeout).or_else(aborts, Hold.of(abort, timeout))
+        jam = Hold.of(self.timeout + steps.refusal + commit, timeout)
         others = sum(weight * (shape.keys - 1) * shape.write_share for weight, shape, *_ in writers) / total
         lead = mixture((weight, phase.execution) for weight, *_, phase in writers) + steps.prepare + self.hop
         # With timestamps, the harm is done by one that begins later and reaches the key first.
@@ -314,7 +339,7 @@ class Transactions(Paths):
         )
         exposure = 2 * local * (1 - local / copies) if copies > 1.001 else 0.0
         repeats = 1 / (1 - 0.8 * again)
-        return Hazards(hold, self.timeout + steps.refusal + hold, window * repeats, exposure * repeats, stale)
+        return Hazards(hold, jam, window * repeats, exposure * repeats, stale)
 
     def _deadlock_window(self, steps: _Steps, others: float) -> float:
         """Two transactions deadlock if they reach two locks, or two copies of one, in opposite orders."""

@@ -1,4 +1,4 @@
-"""A model of a real cluster: its recent jobs, its nodes, and the scheduler that replays its log best."""
+"""A model of a real cluster: its recent jobs, its nodes, and how its scheduler behaves."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ Calibrated = TypeVar("Calibrated", bound="ClusterModel")
 
 _LONGEST_DELAY = 120.0
 """A job that waits longer than this beside free nodes is held by something else than the scheduler's pace."""
-_FEWEST_DELAYS = 5
+_ENOUGH_DELAYS = 30
 _LEAST_EXPLAINED = 0.6
 
 
@@ -38,11 +38,7 @@ def calibrate(kind: type[Calibrated], evidence: Evidence) -> Calibrated:
     nodes = nodes_by_window(evidence, period)
     size = int(nodes[np.isfinite(nodes)][-1])
     down = min(round(_mean_in(period, seen, monitored(seen, "nodes_down")) or 0), size - 1)
-    measured = {
-        "down": down,
-        "submit_delay": _submit_delay(period, size - down),
-        "release_delay": _release_delay(period),
-    }
+    measured = {"down": down, **_delays(_submit_delays(period, size - down), _release_delays(period))}
     data: dict[str, Any] = {"cpu_share": 1, **measured, **evidence.assumed, "servers": size}
     data.pop(LOG_KEY, None)
     model = kind.from_parsed(
@@ -54,12 +50,12 @@ def calibrate(kind: type[Calibrated], evidence: Evidence) -> Calibrated:
     # The log is replayed on the nodes that it had, which a resize may have changed since.
     then = model.with_settings({"servers": round(_mean_in(period, seen, nodes) or size)})
     observed = np.array([record.start - record.submit for record in period.records])[period.sample.carried :]
-    schedulers = [model.scheduler] if "scheduler" in model.model_fields_set else ["easy", "fcfs"]
-    replays = {name: _replayed_waits(then.with_settings({"scheduler": name})) for name in schedulers}
-    best = min(replays, key=lambda name: np.nansum(np.abs(replays[name] - observed)))
-    both = np.isfinite(observed + replays[best])
-    fit = Fit(observed=_rounded(observed[both]), replayed=_rounded(replays[best][both]))
-    model = model.with_settings({"scheduler": best})
+    replayed = _replayed_waits(then)
+    if "scheduler" not in model.model_fields_set and not _backfills(period, observed, replayed):
+        model, then = (one.with_settings({"scheduler": "fcfs"}) for one in (model, then))
+        replayed = _replayed_waits(then)
+    both = np.isfinite(observed + replayed)
+    fit = Fit(observed=_rounded(observed[both]), replayed=_rounded(replayed[both]))
     report = _report(model, period, fit, from_log=size == period.nodes_seen and not seen.servers)
     return model.with_settings({"fit": fit.to_data() | {"report": report}})
 
@@ -93,15 +89,35 @@ def _check_against_metrics(period: Period, seen: Observations) -> None:
         )
 
 
-def _typical(delays: list[float]) -> float:
-    """A mean, since times are whole seconds, but of what is near the median."""
-    short = sorted(delay for delay in delays if 0 <= delay <= _LONGEST_DELAY)
-    if len(short) < _FEWEST_DELAYS:
-        return 0.0
-    return round(fmean(delay for delay in short if delay <= 3 * short[len(short) // 2] + 2), 2)
+def _backfills(period: Period, observed: Column, backfilled: Column) -> bool:
+    """Whether jobs overtook earlier ones in the log, at anything like the rate that backfilling brings."""
+    submit = period.sample.recorded().submit[period.sample.carried :]
+
+    def overtakers(waits: Column) -> int:
+        starts = np.nan_to_num(submit + waits, nan=period.sample.period)
+        return int((starts < np.maximum.accumulate(starts) - 1).sum())
+
+    return overtakers(observed) >= overtakers(backfilled) / 3
 
 
-def _submit_delay(period: Period, nodes: int) -> float:
+def _delays(submit: list[float], release: list[float]) -> dict[str, float]:
+    """Means, since times are whole seconds. Both are mostly the wait for the scheduler's next pass, so
+    where one was seldom seen, the other speaks for it.
+    """
+
+    def usual(delays: list[float]) -> list[float]:
+        short = sorted(delay for delay in delays if 0 <= delay <= _LONGEST_DELAY)
+        return [delay for delay in short if delay <= 3 * short[len(short) // 2] + 5]
+
+    seen = {"submit_delay": usual(submit), "release_delay": usual(release)}
+    pooled = fmean([delay for delays in seen.values() for delay in delays] or [0])
+    return {
+        name: round(fmean(delays + [pooled] * (_ENOUGH_DELAYS - len(delays))), 2)
+        for name, delays in seen.items()
+    }
+
+
+def _submit_delays(period: Period, nodes: int) -> list[float]:
     """The wait of jobs that found no queue, and enough free nodes."""
     submit, start, end = np.array([(record.submit, record.start, record.end) for record in period.records]).T
     start, end = np.nan_to_num(start, nan=math.inf), np.nan_to_num(end, nan=math.inf)
@@ -114,10 +130,10 @@ def _submit_delay(period: Period, nodes: int) -> float:
 
     no_queue = np.concatenate([[-math.inf], np.maximum.accumulate(start)[:-1]]) <= submit
     claimed = np.cumsum(size) - total_by(end, submit)
-    return _typical((start - submit)[no_queue & (claimed <= nodes * period.sample.slots)].tolist())
+    return list(map(float, (start - submit)[no_queue & (claimed <= nodes * period.sample.slots)]))
 
 
-def _release_delay(period: Period) -> float:
+def _release_delays(period: Period) -> list[float]:
     """From a job's end to the start of one that was waiting for its node."""
     ends: dict[str, float] = defaultdict(lambda: -math.inf)
     gaps: dict[float, float] = {}
@@ -126,7 +142,7 @@ def _release_delay(period: Period) -> float:
         if record.submit < freed <= record.start:  # of jobs that start together, one waited for the last node
             gaps[record.start] = min(gaps.get(record.start, math.inf), record.start - freed)
         ends.update(dict.fromkeys(record.nodes, record.end))
-    return _typical(list(gaps.values()))
+    return list(gaps.values())
 
 
 def _report(model: ClusterModel, period: Period, fit: Fit, from_log: bool) -> list[str]:

@@ -34,6 +34,15 @@ class Fit(Document):
             "look at limits on users and accounts, partitions, licences and reservations."
         )
 
+    def caveat(self) -> str | None:
+        observed, replayed = (waits.get("waiting_time_mean", 0.0) for waits in (self.observed, self.replayed))
+        if replayed <= _NOISE_FACTOR * observed + 1:
+            return None
+        return (
+            f"The model's own log waited {show_duration(observed)} on average, and {show_duration(replayed)} "
+            "in its replay, so waits are likely overstated."
+        )
+
     def corrected(self, metric: str, estimate: Estimate) -> Estimate:
         """With the unexplained wait added, and the interval stretched by the rest of the replay's miss."""
         added = self.unexplained("waiting_time_mean" if metric == "turnaround_time_mean" else metric)

@@ -136,6 +136,7 @@ def predicted(
         estimates["energy_joules"] = Estimate(
             *(model.load_factor * value for value in (energy.mean, energy.low, energy.high))
         )
+    warnings += filter(None, [fit.caveat()])
     demand, working = model.load * slowdown_of(model), max(model.size - model.down, 0)
     if is_saturated := demand >= working:
         warnings.append(

@@ -38,8 +38,9 @@ def place_jobs(
     count, first, earliest = 1, 0, 0.0
     for job in range(len(ready)):
         earliest = max(earliest, ready[job])
-        while first + 1 < count and usage.times[first + 1] <= earliest:
+        while first + 1 < count and (usage.times[first + 1] <= earliest or usage.hosts[first] >= hosts):
             first += 1
+        earliest = max(earliest, usage.times[first])
         begin, step, end = earliest, first, first
         while end < count and (end == step or usage.times[end] < begin + hold[job]):
             end += 1

@@ -59,18 +59,32 @@ def _digest(source: Path) -> str:
     return digest.hexdigest()[:20]
 
 
+def _source_of(function: Callable[..., Any]) -> Path:
+    file = Path(inspect.getfile(function))
+    return file.parent if function.__globals__.get("__package__") else file
+
+
+def _folder_for(source: Path) -> Path | None:
+    """One that is already filled under NUMBA_CACHE_DIR serves even if it is read-only, as in an image."""
+    name, chosen = f"{source.stem}-{_digest(source)}", os.environ.get("NUMBA_CACHE_DIR")
+    if chosen and os.path.isdir(filled := Path(chosen, "gridcast", name)):
+        return filled.absolute()
+    root = cache_root()
+    return root and root / name
+
+
 class _Locator(caching._CacheLocator):  # type: ignore[misc]
     def __init__(self, function: Callable[..., Any], file: str) -> None:
         self._py_file = file
         self._line = function.__code__.co_firstlineno
-        self._source = Path(file).parent if function.__globals__.get("__package__") else Path(file)
+        self._source = _source_of(function)
 
     @classmethod
     def from_function(cls, function: Callable[..., Any], file: str) -> Self:
         return cls(function, file)
 
     def get_cache_path(self) -> str:
-        return f"{cache_root()}/{self._source.stem}-{_digest(self._source)}"
+        return str(_folder_for(self._source))
 
     def get_source_stamp(self) -> str:
         return _digest(self._source)
@@ -102,5 +116,5 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
 
 
 def cache_for(function: Callable[..., Any]) -> Any:
-    can_cache = cache_root() is not None and os.path.isfile(inspect.getfile(function))
+    can_cache = os.path.isfile(inspect.getfile(function)) and _folder_for(_source_of(function)) is not None
     return _Cache(function) if can_cache else caching.NullCache()

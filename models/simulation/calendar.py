@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .bits import trailing_zeros
+from .bits import prefetch, trailing_zeros
 from .compiling import Array, Record, compiled, inline, record_type
 
 # Event 0 stands for none. Its time is infinite, which ends every search of a list.
@@ -31,8 +31,8 @@ _HEAD = record_type(
     tuned_after="i8",
     tune_next="i8",
 )
-_DAYS_PER_EVENT = 8
-_DAYS_PER_PENDING = 64
+_DAYS_PER_EVENT = 4
+_DAYS_PER_PENDING = 32
 _MOST_DAYS = 2**21
 _LONGEST_SEARCH = 8
 
@@ -139,11 +139,12 @@ def _file(calendar: Calendar, index: int, at: float) -> None:
         _push_far(calendar, index)
         return
     day = int(date) & head.mask
-    later = calendar.days[day]
-    if at < events[later].at:
+    word, bit = calendar.occupied[day >> 6], np.uint64(1) << np.uint64(day & 63)
+    later = calendar.days[day] if word & bit else 0  # the bitmap is far more likely to be cached
+    if later == 0 or at < events[later].at:
         events[index].next = later
         calendar.days[day] = index
-        calendar.occupied[day >> 6] |= np.uint64(1) << np.uint64(day & 63)
+        calendar.occupied[day >> 6] = word | bit
     else:
         _file_behind(calendar, index, later)
 
@@ -215,6 +216,20 @@ def _unlink_first(calendar: Calendar, day: int) -> int:
     calendar.days[day] = later
     calendar.occupied[day >> 6] ^= np.uint64(later == 0) << np.uint64(day & 63)
     return index
+
+
+@inline
+def likely_subject(calendar: Calendar) -> int:
+    """Of an event that comes soon, or 0: for a large simulation to `prefetch` its records."""
+    head = calendar.head[0]
+    day = head.today & head.mask
+    following = calendar.occupied[((day + 64) & head.mask) >> 6] << np.uint64(1) << np.uint64(~day & 63)
+    ahead = calendar.occupied[day >> 6] >> np.uint64(day & 63) | following
+    second = ahead & (ahead - np.uint64(1))
+    third = second & (second - np.uint64(1))
+    prefetch(calendar.days, day + 128)
+    prefetch(calendar.events, calendar.days[(day + trailing_zeros(third)) & head.mask])
+    return int(calendar.events[calendar.days[(day + trailing_zeros(ahead)) & head.mask]].subject)
 
 
 @inline

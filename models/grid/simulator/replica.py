@@ -1,5 +1,6 @@
 """One replication of a grid: its memory, which Python grows for the compiled code, and its totals."""
 
+import copy
 import math
 from collections.abc import Mapping
 
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ...errors import InputError
 from ...simulation.calendar import grown, new_calendar, room_in, time_of
+from ...simulation.compiling import Array
 from ...simulation.histogram import BINS
 from ...simulation.replica import PoolExhausted
 from ...simulation.streams import Seed, new_streams
@@ -120,6 +122,28 @@ class GridReplica:
                 f"the concurrency control '{self.plan.rule}' failed, or did not return LOCK, SKIP or REFUSE"
             ) from None
         return handled
+
+    def fork(self, seed: Seed) -> "GridReplica":
+        """A copy with another future."""
+        other = copy.copy(self)
+        other.grid = copy.deepcopy(self.grid, {id(self.grid.source): self.grid.source})
+        other.grid.streams[:] = new_streams(seed, STREAMS)
+        return other
+
+    def time(self) -> float:
+        return time_of(self.grid.calendar)
+
+    def completions(self) -> int:
+        return int(self.grid.classes["completions"].sum())
+
+    def queue_height(self) -> float:
+        """The root of the sum of squares of the times that a job would wait at each server."""
+        return float(np.linalg.norm(np.maximum(self.grid.servers["free_at"] - self.time(), 0)))
+
+    def ages(self) -> Array:
+        """Of the requests that their clients still wait for."""
+        requests = self.grid.requests.items[1:]
+        return np.asarray(self.time() - requests["born"][requests["is_open"]])
 
     def totals(self) -> Mapping[str, ArrayLike]:
         grid, time = self.grid, time_of(self.grid.calendar)

@@ -1,7 +1,7 @@
 """Clients: when they send requests, and what they measure."""
 
 from ....simulation.calendar import now, schedule
-from ....simulation.compiling import compiled, inline
+from ....simulation.compiling import Record, compiled, inline
 from ....simulation.histogram import BINS, bin_of
 from ....simulation.streams import exponential
 from .distribution import route
@@ -17,8 +17,14 @@ def _new_request(grid: Grid, born: float) -> int:
     request = grid.requests.items[index]
     request.born = request.stamp = born
     request.references, request.step, request.parts = 1, 0, 0
-    request.is_admitted = request.is_aborted = False
+    request.is_open, request.is_admitted, request.is_aborted = True, False, False
     return index
+
+
+@inline
+def _close(request: Record) -> None:
+    request.is_open = False
+    request.references -= 1
 
 
 @compiled
@@ -65,7 +71,7 @@ def complete(grid: Grid, index: int) -> None:
     server.completions += 1
     server.latency += latency
     grid.histograms[request.group * BINS + bin_of(latency)] += 1
-    request.references -= 1
+    _close(request)
     if grid.setup.clients and grid.setup.pause:
         schedule(grid.calendar, told + exponential(grid.streams[ARRIVALS], grid.setup.pause), ARRIVAL, 0, 0)
     elif grid.setup.clients:
@@ -81,7 +87,7 @@ def _after_backoff(grid: Grid) -> float:
 def reject(grid: Grid, index: int) -> None:
     request = grid.requests.items[index]
     grid.classes[request.group].rejections += 1
-    request.references -= 1
+    _close(request)
     if grid.setup.clients:
         schedule(grid.calendar, _after_backoff(grid), ARRIVAL, 0, 0)
 
@@ -91,7 +97,7 @@ def retry(grid: Grid, index: int) -> None:
     """The same operations at the same coordinator, where the transaction keeps its place."""
     old = grid.requests.items[index]
     grid.classes[old.group].aborts += 1
-    old.references -= 1
+    _close(old)
     again = _new_request(grid, old.born)
     new = grid.requests.items[again]
     new.group, new.steps, new.coordinator, new.is_admitted = old.group, old.steps, old.coordinator, True

@@ -1,10 +1,13 @@
 """What every protocol's event loop does before and after an event."""
 
-from ....simulation.calendar import pending, room
+from ....simulation.bits import prefetch
+from ....simulation.calendar import likely_subject, pending, room
 from ....simulation.compiling import inline
 from .clients import schedule_arrival
 from .pools import give_back
 from .state import Grid
+
+_CACHED_REQUESTS = 2048  # beyond these, the records outgrow a core's own caches
 
 
 @inline
@@ -17,6 +20,16 @@ def launch(grid: Grid) -> None:
 def has_room(grid: Grid) -> bool:
     """If not, the loop returns to Python, which alone can allocate."""
     return room(grid.calendar) >= grid.reserve.events and grid.requests.spare[0] >= grid.reserve.requests
+
+
+@inline
+def look_ahead(grid: Grid) -> None:
+    if len(grid.requests.items) > _CACHED_REQUESTS:
+        index = likely_subject(grid.calendar)
+        prefetch(grid.requests.items, index)
+        first = index * grid.setup.most_steps
+        for step in (0, 4, 8):
+            prefetch(grid.operations, first + step)
 
 
 @inline

@@ -8,7 +8,7 @@ from .admission import admit, leave
 from .clients import complete, on_arrival
 from .cpu import compute
 from .distribution import ask, on_answered, on_asked, open_round, owner, owns, random_owner, route
-from .loop import drop_reference, has_room, launch
+from .loop import drop_reference, has_room, launch, look_ahead
 from .network import client_hop, hop, send
 from .state import (
     ANSWERED,
@@ -163,6 +163,7 @@ def run_operations(whole: Grid, events: int, until: float) -> int:
         kind, index, detail = next_event(grid.calendar, until)
         if kind < 0:
             break
+        look_ahead(grid)
         _handle(grid, kind, index, detail)
         drop_reference(grid, index)
         handled += 1

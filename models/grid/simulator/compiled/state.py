@@ -29,7 +29,7 @@ REQUEST = record_type(
     born="f8",  # when the client first sent it
     stamp="f8",  # when this attempt began
     ready="f8",  # when the hub will have handled the answers so far
-    references="i4",  # its pending events, and one more until it ends
+    references="i4",  # its pending events, and one more while it is open
     step="i4",
     steps="i4",
     coordinator="i4",
@@ -37,6 +37,7 @@ REQUEST = record_type(
     unacknowledged="i4",
     parts="i4",  # a list, the coordinator's first
     group="i4",  # its class
+    is_open="?",  # its client is waiting for it
     is_admitted="?",
     is_aborted="?",
     **QUEUE_LINKS,  # for admission

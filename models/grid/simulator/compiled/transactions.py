@@ -11,7 +11,7 @@ from .clients import complete, on_arrival, retry
 from .concurrency import PREPARED, REFUSED, acquire, on_timeout, release
 from .cpu import compute
 from .distribution import ask, on_answered, on_asked, open_round, owner, owns
-from .loop import drop_reference, has_room, launch
+from .loop import drop_reference, has_room, launch, look_ahead
 from .network import client_hop, hop, send
 from .state import (
     ACKNOWLEDGED,
@@ -256,6 +256,7 @@ def run_transactions(whole: Grid, events: int, until: float) -> int:
         kind, index, detail = next_event(grid.calendar, until)
         if kind < 0:
             break
+        look_ahead(grid)
         _handle(grid, kind, index, detail)
         if drop_reference(grid, index):
             free_parts(grid, index)

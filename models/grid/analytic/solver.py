@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from ..model import GridModel
 
 _MOST_PASSES = 80
-_MOST_TIGHTENINGS = 3
+_MOST_TIGHTENINGS = 4
 _TOLERANCE = 1e-3
 _LEAST_PACE = 0.15
 _HOPELESS_ATTEMPTS = 200
@@ -73,7 +73,7 @@ class Solver:
         is_bounded = bool(self.clients or self.limit)
         if is_bounded or self.work.is_transactional:
             self._time(0.0)
-            self.unloaded, self.unloaded_hold = self.latency, self.hold
+            self.unloaded, self.unloaded_hold, self.unloaded_scale = self.latency.mean, self.hold, self.scale
         if is_bounded:
             self._settle_bounded()
         else:
@@ -92,6 +92,10 @@ class Solver:
     def hold(self) -> float:
         """Of a lock."""
         return self.paths.hazards.hold.time.mean if isinstance(self.paths, Transactions) else 0.0
+
+    @property
+    def scale(self) -> float:
+        return min(queue.scale for queue in self.queues)
 
     @property
     def capacity(self) -> float:
@@ -127,10 +131,9 @@ class Solver:
             before, latency = self.rate, self.latency.mean
             rate = self._balance(rate)
             for _ in range(_MOST_TIGHTENINGS):
-                if rate <= 1.02 * self.capacity:
+                if self._tighten(rate) < 0.02:
                     break
-                self._tighten(rate)
-                rate = self._balance(self.capacity)
+                rate = self._balance(rate)
             self._time(rate)
             change = _change(self.latency.mean, latency)
             self.is_settled = max(abs(change), abs(_change(rate, before))) <= _TOLERANCE * self.pace
@@ -140,6 +143,7 @@ class Solver:
                 self.pace = max(0.6 * self.pace, _LEAST_PACE)
             swing = change if before else 0.0
             self._linearise()
+        self.queueing = self._queueing(self._waits(rate))
         self.gates = self._gates(rate)[1]
         if not self.clients and not self.rejects and rate < self.offered:
             self.overload = "admission"
@@ -147,28 +151,31 @@ class Solver:
     def _linearise(self) -> None:
         """Of all the queueing that a request causes, `sway` is the share that its client feels."""
         waits = self._waits(self.rate)
-        self._tighten(self.rate)
         self.servers.charge(self.rate)
         self.queueing = self._queueing(waits)
-        felt = self.latency.mean - self.attempts * self.unloaded.mean
-        self.sway = min(max(felt / self.queueing, 0.01), 1.0) if self.queueing > 0 else 1.0
+        felt = self.latency.mean - self.attempts * self.unloaded * min(self.scale / self.unloaded_scale, 1.0)
+        most = min(self.latency.mean / self.queueing, 1.0) if self.queueing > 0 else 1.0
+        self.sway = min(max(felt / (self.queueing or 1.0), most / 4), most)
 
-    def _tighten(self, rate: float) -> None:
-        """Bring up to date how much less than in an open system an arrival finds ahead of it."""
-        offered, self.gates = self._gates(rate)
+    def _tighten(self, rate: float) -> float:
+        """Work out how much less than in an open system an arrival finds ahead of it. Returns the change."""
+        offered, gates = self._gates(rate)
+        before = self._waits(rate), self.tightness
         swing = float(self.clients)
-        for queue, entrance in zip(self.queues, self.gates, strict=False):
+        for queue, entrance in zip(self.queues, gates, strict=False):
             swing += queue.size * entrance.swing
             if self.rejects and rate:
                 queue.admitted = offered * (1 - entrance.full) / rate
             idle, own = 1 / (1 + entrance.found), queue.own_utilization(rate)
             queue.limit_tightness = min(max(idle * (idle - 1 + own) / own, 0.0), 1.0) if own > 0 else 0.0
-        self.blocked = self._blocked(self.gates) if self.rejects else 0.0
+        self.blocked = self._blocked(gates) if self.rejects else 0.0
         if self.clients:
             for queue in self.queues:
                 idle = queue.idle(rate, self.tightness)
                 swing += queue.size * queue.busy_chance(idle) * (1 / idle - 1) ** 2 * (queue.steps > 0)
             self.tightness = 1 / swing
+        queueing = _change(self._queueing(self._waits(rate)), self._queueing(before[0]))
+        return max(abs(queueing), abs(_change(self.tightness, before[1])) if gates else 0.0)
 
     # Finding the throughput
 
@@ -189,7 +196,7 @@ class Solver:
 
     def _latency_at(self, rate: float, waits: list[float]) -> float:
         change = self.sway * (self._queueing(waits) - self.queueing) + self.paths.lock_delay(rate)
-        return max(self.latency.mean + change, self.unloaded.mean / 2, _LEAST_TIME)
+        return max(self.latency.mean + change, 1e-3 * self.latency.mean, _LEAST_TIME)
 
     def _excess_clients(self, rate: float) -> float:
         """Little's law, in logarithms."""
@@ -270,8 +277,15 @@ class Solver:
     def admission_wait(self) -> Delay:
         if self.rejects or not self.gates:
             return INSTANT
-        return mixture(
-            (queue.size * queue.entry, exponential(entrance.wait / entrance.full).sometimes(entrance.full))
+        wait = mixture(
+            (
+                queue.size * queue.entry,
+                exponential(entrance.wait / (entrance.full or 1.0)).sometimes(entrance.full),
+            )
             for queue, entrance in zip(self.queues, self.gates, strict=True)
-            if entrance.full
         )
+        if not self.clients or self.admissions * wait.mean < 0.01 * self.latency.mean:
+            return wait
+        # Near a limit the formula is steep, and Little's law the more exact.
+        outside = self.clients / self.rate - self.model.workload.think_time - self.latency.mean
+        return wait.scaled(max(outside, 0.0) / (self.admissions * wait.mean)) if wait.mean else wait

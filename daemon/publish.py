@@ -40,17 +40,13 @@ def _one(name: str, text: str, value: Any) -> Metric:
 
 
 def _configurations(advice: Recommendation) -> Iterator[Metric]:
-    model = advice.model
-    size_path = model.size_path if model else "servers"
     for stage, meaning, configuration in (
         ("current", "As last seen, members that are down included", advice.current),
         ("recommended", "The next safe step, as of the last cycle", advice.recommended),
         ("target", "The search's optimum, as of the last cycle", advice.target),
     ):
         knobs = dict(configuration or {})
-        if size_path in knobs:
-            knobs["servers"] = knobs.pop(size_path)
-        elif stations := [count for path, count in knobs.items() if path.endswith(".servers")]:
+        if stations := [count for path, count in knobs.items() if path.endswith(".servers")]:
             knobs["servers"] = sum(count for count in stations if count)
         if knobs.get("admission_limit", 0) is None:
             knobs["admission_limit"] = math.inf
@@ -62,15 +58,23 @@ def _configurations(advice: Recommendation) -> Iterator[Metric]:
 
 
 def _predictions(advice: Recommendation) -> Iterator[Metric]:
-    for metric in advice.metrics():
-        series = [
-            ({"bound": bound, "scenario": scenario}, value)
-            for scenario, with_failures in (("healthy", False), ("failures", True))
-            if (estimate := advice.metrics(with_failures).get(metric))
-            for bound, value in estimate.to_json().items()
+    scenarios = {"healthy": advice.metrics(), "failures": advice.metrics(with_failures=True)}
+
+    def series(metric: str, **labels: str) -> Series:
+        return [
+            ({"bound": bound, "scenario": scenario, **labels}, value)
+            for scenario, metrics in scenarios.items()
+            if metric in metrics
+            for bound, value in metrics[metric].to_json().items()
         ]
-        text = "For the recommended configuration at the load that it is sized for, with its 95% interval."
-        yield _family(f"predicted_{_with_unit(metric)}", text, series)
+
+    text = "For the recommended configuration at the load that it is sized for, with its 95% interval."
+    for metric in scenarios["healthy"]:
+        if "." not in metric:
+            yield _family(f"predicted_{_with_unit(metric)}", text, series(metric))
+    # A part's metric, such as nodes.web.utilization, holds the user's text, so it goes in a label.
+    parts = dict.fromkeys(objective.metric for objective in advice.objectives if "." in objective.metric)
+    yield _family("predicted_part", text, [one for metric in parts for one in series(metric, metric=metric)])
     limits = [
         ({"metric": objective.metric, "side": "max" if objective.is_ceiling else "min"}, objective.limit)
         for objective in advice.objectives

@@ -16,6 +16,7 @@ from .space import Axes, axes_of, combinations
 Method = Literal["auto", "bayes", "exhaustive", "analytic"]
 """`auto` is `bayes`, unless the analytic engine leaves nothing for simulation to find out."""
 
+_REACH = 1.25
 _BATCH = 2  # fixed, so that the answer does not depend on the number of workers
 _SCREENING = 2.5  # a first run is this much less precise, so it costs about a sixth
 _WORTH_CONFIRMING = 0.15  # chance of being feasible
@@ -47,10 +48,38 @@ def search(model: Model, judge: Judge, method: Method, run: Run) -> SearchResult
     """`run` is that of the winner's confirming simulation, except that `max_seconds` bounds the whole."""
     deadline = time.monotonic() + (math.inf if run.max_seconds is None else run.max_seconds)
     axes = axes_of(judge.policy, model)
-    candidates = _assess(model, judge, axes, run, only_cheapest=method == "analytic")
-    possible = [index for index, candidate in enumerate(candidates) if candidate.scenarios]
-    if method == "analytic" or (method == "auto" and model.best_engine() == "analytic") or not possible:
+    is_open_ended = method == "analytic" or (method != "exhaustive" and judge.policy.search is None)
+    candidates = _assess(model, judge, axes, run, _REACH if is_open_ended else math.inf)
+    if method == "analytic" or (method == "auto" and model.best_engine() == "analytic"):
         return SearchResult(axes, candidates, best_of(candidates))
+    result = _simulated(candidates, judge, axes, method, run, deadline)
+    if result.best or len(candidates) == math.prod(map(len, axes.values())):
+        return result
+    # The analytic model was too hopeful for the sizes within reach.
+    return _simulated(_assess(model, judge, axes, run, math.inf), judge, axes, method, run, deadline)
+
+
+def _assess(model: Model, judge: Judge, axes: Axes, run: Run, reach: float) -> list[Candidate]:
+    """Sizes beyond `reach` times the first that holds, all else equal, are left out: they only cost more."""
+    candidates = []
+    enough: dict[tuple[object, ...], float] = {}
+    for settings in combinations(axes):
+        run.progress(0.0)
+        other_knobs = tuple(value for path, value in settings.items() if path != model.size_path)
+        size = settings.get(model.size_path)
+        if not isinstance(size, int) or size <= enough.get(other_knobs, math.inf):
+            candidates.append(candidate := judge.assess(model, settings))
+            if candidate.feasible and isinstance(size, int) and judge.policy.cost.get("server", 1):
+                enough.setdefault(other_knobs, reach * (size + 2))
+    return candidates
+
+
+def _simulated(
+    candidates: list[Candidate], judge: Judge, axes: Axes, method: Method, run: Run, deadline: float
+) -> SearchResult:
+    possible = [index for index, candidate in enumerate(candidates) if candidate.scenarios]
+    if not possible:
+        return SearchResult(axes, candidates, None)
     trial = _Trial(judge, [candidates[index] for index in possible], run, deadline)
     best = trial.simulate_all() if method == "exhaustive" else trial.optimise(axes)
     for position, simulated in trial.simulated.items():
@@ -58,20 +87,6 @@ def search(model: Model, judge: Judge, method: Method, run: Run) -> SearchResult
     if trial.cut_short:
         best = best or best_of(candidates)
     return SearchResult(axes, candidates, best, trial.cut_short)
-
-
-def _assess(model: Model, judge: Judge, axes: Axes, run: Run, only_cheapest: bool) -> list[Candidate]:
-    """With `only_cheapest`, sizes above one that holds, all else equal, are left out: they only cost more."""
-    candidates = []
-    settled: set[tuple[object, ...]] = set()
-    for settings in combinations(axes):
-        run.progress(0.0)
-        other_knobs = tuple(value for path, value in settings.items() if path != model.size_path)
-        if other_knobs not in settled:
-            candidates.append(judge.assess(model, settings))
-            if only_cheapest and candidates[-1].feasible and judge.policy.cost.get("server", 1):
-                settled.add(other_knobs)
-    return candidates
 
 
 class _Trial:

@@ -196,21 +196,31 @@ class _Decision:
             return self._stay(best)
         if self.blockers:
             return self._hold(self.blockers)
-        step = self._one_step_towards(best)
+        policy = self.sizer.judge.policy
+        roomy_load = self.situation.load_ahead * (1 + policy.shrink_margin)
+        step = (
+            self._one_step_towards(best) if self.sizer.model.holds_data else self._with_room(best, roomy_load)
+        )
         if step is None:
             return self._hold(
                 [f"no step towards {self._name(best).lower()} keeps the objectives and the data"]
             )
-        policy = self.sizer.judge.policy
-        if not self.sizer.assess(
-            step.configuration, self.situation.load_ahead * (1 + policy.shrink_margin)
-        ).feasible:
+        if not self.sizer.assess(step.configuration, roomy_load).feasible:
             margin = show_ratio(policy.shrink_margin)
             return self._hold([f"{self._name(step).lower()} would have less than {margin} of headroom"])
         if churn := self._why_not_worth_moving(best):
             return self._hold([churn])
         delay = show_duration(policy.shrink_delay)
         return self._advise(step, f"{self._name(step)} would have met the objectives for the last {delay}.")
+
+    def _with_room(self, best: Candidate, load: float) -> Candidate:
+        """With no data to move, one step may go as far as the cheapest size that also carries this load."""
+        assert self.optimum.search
+        between = [
+            c for c in self.optimum.search.candidates if c.feasible and best.cost < c.cost < self.present.cost
+        ]
+        in_order = [best, *sorted(between, key=lambda candidate: candidate.rank)]
+        return next((c for c in in_order if self.sizer.assess(c.configuration, load).feasible), best)
 
     def _one_step_towards(self, best: Candidate, must_hold: bool = True) -> Candidate | None:
         """The next smaller size that exists; else the other knobs first; else both at once."""

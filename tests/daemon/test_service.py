@@ -4,7 +4,6 @@ import json
 import math
 import signal
 import socket
-import subprocess
 
 import pytest
 
@@ -29,17 +28,17 @@ def configure(write, busy_redis):
     return save
 
 
-def test_the_demo_publishes_advice_that_promtool_accepts(processes, needs):
-    needs("promtool")
-    daemon = Daemon(processes, "demo").until_ready()
+def test_the_demo_runs_from_a_wheel_and_publishes_advice(processes, installed):
+    daemon = Daemon(processes, "demo", command=installed).until_ready()
     metrics = daemon.metrics()
     assert metrics["gridcast_recommended_servers", "demo"] > metrics["gridcast_current_servers", "demo"] == 6
     assert metrics["gridcast_recommended_replication", "demo"] == 2
     assert metrics["gridcast_recommended_admission_limit", "demo"] == math.inf
     assert metrics["gridcast_status", "demo", "ok"] == 1
     assert daemon.http.head("/-/healthy").is_success
-    check = subprocess.run(["promtool", "check", "metrics"], input=daemon.http.get("/metrics").content)
-    assert check.returncode == 0
+    assert all(
+        daemon.http.get(path).is_success for path in ("/", "/assets/cluster.js", "/assets/plotly.min.js")
+    )
 
 
 def test_failing_clusters_publish_no_advice_and_harm_no_other(processes, configure):

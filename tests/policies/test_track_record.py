@@ -4,7 +4,7 @@ from gridcast.policies.ledger import Ledger, Score
 from gridcast.policies.track_record import track_record
 from tests.policies.cycles import HOUR, advice_on, cycles, servers, why
 from tests.policies.test_scenarios import BUSY, falling
-from tests.synthetic import EVEN, START, Grid
+from tests.synthetic import EVEN, START, Grid, wave
 
 CPU = "cpu_utilization_max"
 
@@ -32,7 +32,7 @@ def test_a_resize_is_scored_by_the_model_from_before_it():
 
 
 def test_a_resize_that_goes_worse_than_predicted_stops_further_shrinks():
-    grid = falling().change(1.1 * HOUR, {"servers": 5}).disturb(1.6, 1.1 * HOUR)
+    grid = Grid(EVEN, wave(4000, 9000), 2 * HOUR).change(1.1 * HOUR, {"servers": 5}).disturb(1.4, 1.1 * HOUR)
     advice = cycles(grid, np.array([1.05, 1.25, 1.9]) * HOUR)[-1]
     assert (advice.status, servers(advice)) == ("hold", 5)
     assert "after the last resize" in why(advice)

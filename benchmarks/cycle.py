@@ -1,0 +1,69 @@
+"""The command's own costs, and a search on one worker and on two.
+
+python -m benchmarks.cycle
+"""
+
+import json
+import os
+import statistics
+import subprocess
+import tempfile
+import time
+from pathlib import Path
+
+from gridcast.daemon.demo import DEMO_CONFIG
+from gridcast.models.kinds import load_model
+from gridcast.models.running import Run, Threads
+from gridcast.policies.policy import Policy
+from gridcast.policies.sizing import recommend_for_model
+from tests.daemon.daemons import COMMAND
+
+# 25 sizes that Redis can have with 2 copies, and 25 with 3, times 4 limits.
+SIZES = sorted({*range(6, 56, 2), *range(9, 84, 3)})
+POLICY = {
+    "objectives": {"cpu_utilization_max": {"max": "10%"}, "latency_p99": {"max": "1ms"}},
+    "search": {"servers": SIZES, "replication": [2, 3], "admission_limit": [16, 32, 64, None]},
+}
+
+
+def measured(*arguments):
+    """Standard output, wall seconds, CPU seconds and peak megabytes of a whole process."""
+    began = time.perf_counter()
+    with subprocess.Popen([COMMAND, *arguments], stdout=subprocess.PIPE) as process:
+        out = process.stdout.read()
+        usage = os.wait4(process.pid, 0)[2]
+    return out, time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
+
+
+def one_cycle():
+    with tempfile.TemporaryDirectory() as folder:
+        (policy := Path(folder, "policy.yaml")).write_text(json.dumps(POLICY))
+        command = ["recommend", DEMO_CONFIG.with_name("redis.om.gz"), "--policy", policy, "--json"]
+        measured(*command)  # compiles
+        out, _, cpu, megabytes = measured(*command)
+    print(
+        f"one cycle, start-up included: {cpu:.1f} CPU-seconds, {megabytes:.0f} MB, {json.loads(out)['evaluations']}"
+    )
+
+
+def two_workers():
+    model = load_model(Path(__file__).parents[1] / "examples/grid.yaml").with_settings(
+        {"workload.clients": 256}
+    )
+    search = {"servers": {"min": 2, "max": 40}, "replication": [2, 3]}
+    policy = Policy.model_validate({"objectives": {"latency_mean": {"max": "20ms"}}, "search": search})
+    recommend_for_model(model, policy, "bayes", Run(precision=0.1))
+    seconds = []
+    for count in (1, 2):
+        began = time.perf_counter()
+        recommend_for_model(model, policy, "bayes", Run(precision=0.0005, workers=Threads(count)))
+        seconds.append(time.perf_counter() - began)
+    print(
+        f"a search: {seconds[0]:.1f} s on one worker, {seconds[1]:.1f} s on two, {seconds[0] / seconds[1]:.2f} times"
+    )
+
+
+if __name__ == "__main__":
+    print(f"--help: {statistics.median(measured('--help')[1] for _ in range(9)):.2f} s")
+    one_cycle()
+    two_workers()

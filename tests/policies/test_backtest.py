@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+from gridcast.models.running import Run
+from gridcast.policies.backtest.autoscaler import Autoscaler
+from gridcast.policies.backtest.compare import backtest, tally
+from gridcast.policies.backtest.timeline import play
+from gridcast.policies.policy import Policy
+from tests.policies.cycles import HOUR
+from tests.synthetic import EVEN, Grid, steps, wave
+
+EDGES = np.arange(21) * 60.0
+
+
+def autoscaled(work, resize_time=0):
+    """`work` is in servers' worth, for each minute."""
+    sizes = [{"servers": size} for size in range(1, 50)]
+    rule = Autoscaler(lambda step, c: min(work[step] / c["servers"], 1), 0.5, "servers", sizes, EDGES)
+    return play(rule, {"servers": 10}, EDGES, resize_time)
+
+
+def test_the_autoscaler_ignores_ten_percent_grows_at_once_and_waits_five_minutes_to_shrink():
+    sizes = [serving["servers"] for serving in autoscaled([5.4] * 2 + [8] * 3 + [2] * 15).serving]
+    assert sizes == [10] * 3 + [16] * 8 + [4] * 9
+
+
+def test_servers_are_paid_for_from_their_order_and_serve_only_after_the_resize():
+    timeline = autoscaled([8] * 20, resize_time=300)
+    result = tally(timeline, EDGES, np.ones(20), EVEN, lambda step, serving: serving["servers"] < 16)
+    assert (result.changes, result.violation_ratio) == (1, 6 / 20)
+    assert result.server_hours == pytest.approx((10 + 16 * 19) / 60)
+
+
+def test_no_decision_depends_on_what_came_later():
+    def replayed(later):
+        grid = Grid(EVEN, steps((0, wave(8000, 16_000)), (1.5 * HOUR, later)), 2 * HOUR, step=60)
+        return backtest(grid.evidence(), Policy(), Run()).timelines
+
+    calm, rush = replayed(wave(8000, 16_000)), replayed(60_000)
+    assert calm["gridcast"].ordered[:91] == rush["gridcast"].ordered[:91]
+    assert calm["gridcast"].ordered[90]["servers"] < 6
+    assert calm["gridcast"].ordered != rush["gridcast"].ordered
+    assert calm["static"].serving[0] != rush["static"].serving[0]

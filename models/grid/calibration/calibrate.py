@@ -78,7 +78,7 @@ def calibrate(evidence: Evidence) -> GridModel:
     cpu = fit_cpu(model, given, Roles.of(model, census, traffic, samples), samples.mean(census.ends))
     model = given.complete(model, cpu.settings | memory.settings())
     model = given.complete(model, fit_skew(model, census, traffic.throughput))
-    timing = fit_timing(model, census, traffic, samples)
+    timing = fit_timing(model, traffic, samples)
     model = given.complete(model, timing.settings)
     findings = Findings(model, census, traffic, samples, cpu, memory, timing)
     return given.complete(model, {"calibration": findings.to_data()})

@@ -1,34 +1,43 @@
 """Fitting what CPU does not explain of latency: the network's delay, and contention for locks.
 
-The samples are pooled into a few operating points, and the analytic engine is solved at each.
+Parameters are logarithms, named by `--set` path; the jitter's is that of its odds. The analytic engine fits them
+all. Where transactions abort, the simulator then refits those of contention, since it is the engine that
+predictions use, and a few per cent in the keys is a great deal of throughput once a grid thrashes.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...fitting import Floats, Prior, Values, fit_law
+from ...fitting import Fit, Floats, Prior, Values, fit_law
 from ...observations import Signal
-from ..engines import solve
+from ...prediction import Prediction
+from ...running import Run
+from ..engines import simulate, solve
 from ..model import GridModel
-from ..workload import MAX_CLIENTS, MAX_KEYS
+from ..workload import MAX_KEYS
 from .arrays import typical
-from .census import Census
-from .given import resized
+from .points import Point, operating_points
 from .samples import Samples
 from .traffic import Traffic
 
-_POINTS = 5
-_LATENCY_NOISE, _READ_NOISE, _TAIL_NOISE, _LOCKS_NOISE = 0.04, 0.02, 0.25, 0.3  # of logarithms
-_ABORT_NOISE = 0.01  # of the ratio's square root, whose counting noise is the same at any level
-_USUAL_JITTER = 0.2
-_NEARLY_OPEN = 4.0  # clients for each request under way
-_LEAST_ERROR, _UNKNOWN_ERROR = 0.03, 0.5
-_FAR_OFF = 5.0  # in logarithms: the miss of a grid that the engine finds overloaded
+_KEYS = "workload.keys"
+_CONTENTION = (_KEYS, "lock_timeout", "backoff")
+# Of logarithms; for aborts, of the ratio's square root, whose counting noise is the same at any level.
+_NOISE = {"latency_mean": 0.04, "abort_ratio": 0.02, "latency_p99": 0.25, "locks_held": 0.3}
+_PART_NOISE, _REMOTE_READ_NOISE = 0.12, 0.02
+_USUAL_JITTER = 0.1
+_SOME_ABORTS, _MANY_ABORTS = 0.002, 0.05
+_COMPLETIONS = 8000
+_LEAST_ERROR, _LEAST_KEYS_ERROR, _UNKNOWN_ERROR = 0.03, 0.05, 0.3
+_FAR_OFF = 5.0  # in logarithms: the miss where an engine finds the grid overloaded
+
+Engine = Callable[[GridModel], Prediction]
 
 
 @dataclass(frozen=True)
@@ -39,179 +48,135 @@ class TimingFit:
     """The root mean square of the relative errors in mean latency; None where none was measured."""
 
 
+def _simulate(model: GridModel) -> Prediction:
+    return simulate(model, Run(max_completions=_COMPLETIONS))
+
+
 @dataclass(frozen=True)
-class _Point:
-    model: GridModel
-    """With the size, mix and load of some samples, and clients that are next to the servers."""
-    seen: dict[str, float]
-    """By metric."""
+class _Problem:
+    points: Sequence[Point]
+    engine: Engine
+    fewest_keys: float
 
+    def settings(self, values: Values) -> dict[str, float]:
+        settings = {path: math.exp(min(value, 25.0)) for path, value in values.items()}
+        if odds := settings.get("network_jitter"):
+            settings["network_jitter"] = odds / (1 + odds)
+        if _KEYS in settings:
+            settings[_KEYS] = round(min(max(settings[_KEYS], self.fewest_keys), MAX_KEYS))
+        return settings
 
-def _points(model: GridModel, census: Census, traffic: Traffic, samples: Samples) -> list[_Point]:
-    """Samples of one configuration, with much the same load of writes, are pooled."""
-    requests = np.nan_to_num(traffic.throughput[samples.windows]) * samples.lengths
-    pressure = np.nan_to_num(samples.mean(traffic.load * traffic.write_share * traffic.operations))
-    sizes = samples.mean(census.servers * 1000 + census.copies + 1e7 * np.nan_to_num(census.admission_limit))
-    sizes, busy = sizes.round(), np.bincount(samples.stretch, requests) > 0
-    groups: list[np.ndarray] = []
-    for age, size in enumerate(list(dict.fromkeys(sizes[busy][::-1].tolist()))[:3]):
-        members = np.flatnonzero(busy & (sizes == size))
-        count = min(1 if age else _POINTS, len(members))
-        groups += np.array_split(members[np.argsort(pressure[members])], count)
-    points = (
-        _point(model, census, traffic, samples.windows[np.isin(samples.stretch, group)]) for group in groups
-    )
-    return [point for point in points if point.seen]
-
-
-def _point(model: GridModel, census: Census, traffic: Traffic, windows: np.ndarray) -> _Point:
-    lengths = census.lengths[windows]
-    requests = np.nan_to_num(traffic.throughput[windows]) * lengths
-
-    def mean(series: Floats, weights: Floats = requests) -> float:
-        known = np.isfinite(series[windows]) & (weights > 0)
-        return float(np.average(series[windows][known], weights=weights[known])) if known.any() else math.nan
-
-    rate, latency = mean(traffic.throughput, lengths), mean(traffic.latency)
-    workload: dict[str, Any] = {key: x for key, series in traffic.mix.items() if (x := mean(series)) >= 0}
-    if traffic.is_transactional:
-        attempts = requests / (1 - np.nan_to_num(traffic.abort_ratio[windows]))
-        seen = {"abort_ratio": mean(traffic.abort_ratio, attempts)}
-        seen["locks_held"] = (
-            mean(census.total(Signal.LOCKS_HELD), lengths) if math.isnan(latency) else math.nan
+    def predictions(self, values: Values) -> list[dict[str, float]]:
+        changes: dict[str, Any] = self.settings(values)
+        keys = {"keys": changes.pop(_KEYS)} if _KEYS in changes else {}
+        models = (
+            point.model.model_copy(
+                update=changes | {"workload": point.model.workload.model_copy(update=keys)}
+            )
+            for point in self.points
         )
-        workload |= _closed_load(
-            rate, latency, mean(traffic.load, lengths) if traffic.is_closed else math.nan
+        return [{name: value.mean for name, value in self.engine(model).metrics.items()} for model in models]
+
+    def residuals(self, values: Values) -> Floats:
+        pairs = zip(self.points, self.predictions(values), strict=True)
+        return np.array(
+            [
+                _miss(name, seen, predicted.get(name)) / _noise(name, point.model)
+                for point, predicted in pairs
+                for name, seen in point.seen.items()
+                if self.engine is solve or name in ("latency_mean", "abort_ratio")
+            ]
         )
-    else:
-        seen = {"latency_write_mean": mean(traffic.write_latency)}
-        seen["latency_p99"] = mean(traffic.latency_p99) if traffic.operations[windows[0]] == 1 else math.nan
-        workload |= {"rate": rate, "clients": None}
-    seen |= {"latency_mean": latency, "latency_read_mean": mean(traffic.read_latency)}
-    limit = census.admission_limit[windows[0]]
-    changes = {
-        "workload": model.workload.model_copy(update=workload),
-        "skew": model.skew,
-        "client_delay": 0.0,
-    }
-    changes |= {"admission_limit": int(limit) if limit >= 1 else None, "memory": None}
-    sized = resized(model, census.servers[windows[0]], census.copies[windows[0]]).model_copy(update=changes)
-    return _Point(
-        sized,
-        {name: value for name, value in seen.items() if value > 0 or (name == "abort_ratio" and value == 0)},
-    )
 
 
-def _closed_load(rate: float, latency: float, clients: float) -> dict[str, Any]:
-    """An open load too is given as clients, since those have a solution however bad the contention."""
-    under_way = rate * latency if latency > 0 else 0.0
-    count = round(clients) if clients >= under_way else math.ceil(_NEARLY_OPEN * max(under_way, 25))
-    count = min(max(count, 1), MAX_CLIENTS)
-    return {"rate": None, "clients": count, "think_time": max(count - under_way, 0.0) / rate}
+def _miss(name: str, seen: float, predicted: float | None) -> float:
+    if predicted is None:
+        return -_FAR_OFF
+    if name == "abort_ratio":
+        return math.sqrt(seen) - math.sqrt(predicted)
+    return math.log(seen / max(predicted, 1e-12))
 
 
-def _priors(model: GridModel, census: Census, points: list[_Point]) -> dict[str, Prior]:
-    """By `--set` path, of logarithms; of log odds for the jitter."""
-    seen = {name for point in points for name in point.seen}
-    is_timed = any(name.startswith("latency") for name in seen)
+def _noise(name: str, model: GridModel) -> float:
+    """A transaction's reads wait for no locks, so they show the network's delay cleanly."""
+    return _NOISE.get(name, _REMOTE_READ_NOISE if model.protocol == "two-phase-commit" else _PART_NOISE)
+
+
+def _most(points: Sequence[Point], metric: str) -> float:
+    return max((point.seen.get(metric, 0.0) for point in points), default=0.0)
+
+
+def _priors(model: GridModel, traffic: Traffic, points: list[Point]) -> dict[str, Prior]:
+    census, stated = traffic.census, model.model_fields_set
+    latency, aborts = _most(points, "latency_mean"), _most(points, "abort_ratio")
+    is_timed = bool(latency or _most(points, "latency_read_mean") or _most(points, "latency_write_mean"))
     round_trip = typical(census.average(Signal.ROUND_TRIP)[census.sound])
-    delay = round_trip / 2 if round_trip else model.network_delay
-    jitter = model.network_jitter if "network_jitter" in model.model_fields_set else _USUAL_JITTER
-    priors = {"network_delay": Prior(math.log(max(delay, 1e-6)), 2.0 * is_timed)}
-    if is_timed:
-        jitter = min(max(jitter, 0.01), 0.99)
-        priors["network_jitter"] = Prior(math.log(jitter / (1 - jitter)), 1.0)
-    if model.protocol == "two-phase-commit" and points:
-        priors["workload.keys"] = Prior(math.log(model.workload.keys), 0.0 if model.workload.trace else 3.0)
-        if any(point.seen.get("abort_ratio") for point in points) and "latency_mean" in seen:
-            priors["lock_timeout"] = Prior(math.log(max(model.lock_timeout, 1e-6)), 3.0)
-            if census.has(Signal.REQUEST_LATENCY):
-                priors["backoff"] = Prior(math.log(max(model.backoff, 1e-6)), 2.0)
+    priors = {}
+    if is_timed or round_trip:
+        delay = round_trip / 2 if round_trip else model.network_delay
+        priors["network_delay"] = Prior(math.log(max(delay, 1e-6)), 2.0 * is_timed)
+        jitter = min(max(model.network_jitter, 0.01), 0.99) if "network_jitter" in stated else _USUAL_JITTER
+        # Jitter causes deadlocks, and would be used to explain any abort.
+        priors["network_jitter"] = Prior(math.log(jitter / (1 - jitter)), float(is_timed and not aborts))
+    if traffic.is_transactional and points and not model.workload.trace:
+        priors[_KEYS] = Prior(math.log(model.workload.keys), 3.0)
+    if latency and aborts > _SOME_ABORTS:
+        priors["lock_timeout"] = Prior(math.log(max(model.lock_timeout, 1e-6)), 3.0)
+    if aborts > _MANY_ABORTS and census.has(Signal.REQUEST_LATENCY) and latency:
+        priors["backoff"] = Prior(
+            math.log(max(model.backoff if "backoff" in stated else latency / 10, 1e-6)), 1.0
+        )
     return {path: prior for path, prior in priors.items() if census.given.may_set(path)}
 
 
-def _settings(values: Values, fewest_keys: float) -> dict[str, float]:
-    settings = {path: math.exp(min(value, 25.0)) for path, value in values.items()}
-    if odds := settings.get("network_jitter"):
-        settings["network_jitter"] = odds / (1 + odds)
-    if keys := settings.get("workload.keys"):
-        settings["workload.keys"] = round(min(max(keys, fewest_keys), MAX_KEYS))
-    return settings
-
-
-def _misses(point: _Point, settings: dict[str, float]) -> dict[str, float]:
-    """By metric: seen less predicted, on the scale of its noise."""
-    changes: dict[str, Any] = dict(settings)
-    if keys := changes.pop("workload.keys", None):
-        changes["workload"] = point.model.workload.model_copy(update={"keys": keys})
-    metrics = solve(point.model.model_copy(update=changes)).metrics
-
-    def miss(name: str, seen: float) -> float:
-        if name not in metrics:
-            return -_FAR_OFF
-        if name == "abort_ratio":
-            return math.sqrt(seen) - math.sqrt(metrics[name].mean)
-        return math.log(seen / max(metrics[name].mean, 1e-12))
-
-    return {name: miss(name, seen) for name, seen in point.seen.items()}
-
-
-def _noise(name: str, is_transactional: bool) -> float:
-    special = {"abort_ratio": _ABORT_NOISE, "latency_p99": _TAIL_NOISE, "locks_held": _LOCKS_NOISE}
-    if name == "latency_read_mean" and is_transactional:
-        return _READ_NOISE
-    return special.get(name, _LATENCY_NOISE if name == "latency_mean" else 3 * _LATENCY_NOISE)
-
-
-def _first_guess(priors: dict[str, Prior], points: list[_Point], fewest_keys: float) -> dict[str, float]:
-    """Where there are aborts: a timeout on the scale of the latency, and the best of a ladder of key counts."""
+def _first_guess(priors: dict[str, Prior], points: list[Point], fewest_keys: float) -> dict[str, float]:
+    """Far from contention nothing depends on the keys, so a search must start near it."""
     start = {path: prior.mean for path, prior in priors.items()}
-    point = max(points, key=lambda point: point.seen.get("abort_ratio", 0.0))
-    if "lock_timeout" in start and "latency_mean" in point.seen:
-        start["lock_timeout"] = min(start["lock_timeout"], math.log(2 * point.seen["latency_mean"]))
-
-    def cost(keys: float) -> float:
-        misses = _misses(point, _settings(start | {"workload.keys": keys}, fewest_keys))
-        return sum((miss / _noise(name, True)) ** 2 for name, miss in misses.items())
-
-    if "workload.keys" in start and priors["workload.keys"].spread:
-        ladder = np.linspace(
-            max(start["workload.keys"], math.log(fewest_keys) + 4), math.log(fewest_keys) + 1, 7
-        )
-        start["workload.keys"] = min(ladder.tolist(), key=cost)
-    return start
+    if "lock_timeout" in start:
+        start["lock_timeout"] = min(start["lock_timeout"], math.log(_most(points, "latency_mean")))
+    if _KEYS not in start:
+        return start
+    worst = _Problem([max(points, key=lambda point: point.seen.get("abort_ratio", 0.0))], solve, fewest_keys)
+    if "network_delay" in start and (read := worst.points[0].seen.get("latency_read_mean")):
+        guessed = worst.predictions(start)[0].get("latency_read_mean", read)
+        start["network_delay"] += min(max(math.log(read / max(guessed, 1e-12)), -1.0), 1.0)
+    ladder = np.arange(start[_KEYS], math.log(fewest_keys), -0.7).tolist()[::-1][:24]
+    costs = {keys: np.linalg.norm(worst.residuals(start | {_KEYS: keys})) for keys in [start[_KEYS], *ladder]}
+    near_enough = min(costs.values()) + 0.5
+    return start | {_KEYS: max(keys for keys, cost in costs.items() if cost <= near_enough)}
 
 
-def fit_timing(model: GridModel, census: Census, traffic: Traffic, samples: Samples) -> TimingFit:
-    points = _points(model, census, traffic, samples)
-    priors = _priors(model, census, points)
-    shapes = [*(point.model for point in points), model]
-    fewest_keys = 2 * max(item.operations for each in shapes for item in each.workload.request_classes)
+def fit_timing(model: GridModel, traffic: Traffic, samples: Samples) -> TimingFit:
+    points = operating_points(model, traffic, samples)
+    priors = _priors(model, traffic, points)
+    workloads = [model.workload, *(point.model.workload for point in points)]
+    fewest_keys = 2 * max(item.operations for workload in workloads for item in workload.request_classes)
+    problem = _Problem(points[::-2], solve, fewest_keys)
     if not points:
-        settings = _settings({path: prior.mean for path, prior in priors.items()}, fewest_keys)
-        return TimingFit(settings if census.has(Signal.ROUND_TRIP) else {}, {"latency": _UNKNOWN_ERROR})
-
-    def misses(values: Values) -> list[dict[str, float]]:
-        settings = _settings(values, fewest_keys)
-        return [_misses(point, settings) for point in points]
-
-    def residuals(values: Values) -> Floats:
-        each = [(name, miss) for found in misses(values) for name, miss in found.items()]
-        return np.array([miss / _noise(name, traffic.is_transactional) for name, miss in each])
-
+        means = {path: prior.mean for path, prior in priors.items()}
+        return TimingFit(problem.settings(means), {"latency": _UNKNOWN_ERROR})
     start = _first_guess(priors, points, fewest_keys)
-    fit = fit_law(residuals, priors, start, step=0.05, most_steps=8, tolerance=0.03)
-    left = misses(fit.values)
-    misfit = _root_mean_square([found["latency_mean"] for found in left if "latency_mean" in found])
-    aborts = [
-        point.seen["abort_ratio"] - (math.sqrt(point.seen["abort_ratio"]) - found["abort_ratio"]) ** 2
-        for point, found in zip(points, left, strict=True)
-        if "abort_ratio" in found
-    ]
-    errors = {"latency": _UNKNOWN_ERROR if misfit is None else min(math.hypot(misfit, _LEAST_ERROR), 10.0)}
-    errors["abort_ratio"] = min(_root_mean_square(aborts) or 0.0, 1.0)
-    return TimingFit(_settings(fit.values, fewest_keys), errors, misfit)
+    fit = fit_law(problem.residuals, priors, start, step=0.05, most_steps=5, tolerance=0.02)
+    if _most(points, "abort_ratio") > _SOME_ABORTS:
+        problem = _Problem(points, _simulate, fewest_keys)
+        priors = {
+            path: p if path in _CONTENTION else Prior(fit.values[path], 0.0) for path, p in priors.items()
+        }
+        fit = fit_law(problem.residuals, priors, fit.values, step=0.12, most_steps=4, tolerance=0.15)
+    return _summarise(problem, fit)
 
 
-def _root_mean_square(values: list[float]) -> float | None:
-    return math.sqrt(np.mean(np.square(values))) if values else None
+def _summarise(problem: _Problem, fit: Fit) -> TimingFit:
+    pairs = list(zip(problem.points, problem.predictions(fit.values), strict=True))
+
+    def error(metric: str, miss: Callable[[float, float], float]) -> float | None:
+        misses = [miss(p.seen[metric], found[metric]) for p, found in pairs if metric in {*p.seen} & {*found}]
+        return min(math.sqrt(np.mean(np.square(misses))), 1.0) if misses else None
+
+    misfit = error("latency_mean", lambda seen, found: _miss("latency_mean", seen, found))
+    errors = {"latency": _UNKNOWN_ERROR if misfit is None else math.hypot(misfit, _LEAST_ERROR)}
+    if (aborts := error("abort_ratio", lambda seen, found: seen - found)) is not None:
+        errors["abort_ratio"] = aborts
+    if _KEYS in fit.free:
+        errors["keys"] = math.hypot(min(fit.spread(_KEYS), 1.0), _LEAST_KEYS_ERROR)
+    return TimingFit(problem.settings(fit.values), errors, misfit)

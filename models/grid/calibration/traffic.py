@@ -75,14 +75,14 @@ class Traffic:
         )
 
     @cached_property
-    def _attempts(self) -> Floats:
+    def attempts(self) -> Floats:
         """For each request."""
         return np.asarray(1 / (1 - np.nan_to_num(self.abort_ratio)))
 
     @cached_property
     def operations(self) -> Floats:
         """In a request. With no count of requests, the longer they are, the fewer commits for each operation."""
-        given, useful = self.census.given, self.operation_rate / self._attempts
+        given, useful = self.census.given, self.operation_rate / self.attempts
         stated = sum(shape.share * (shape.reads + shape.writes) for shape in shapes_of(given.model))
         if not self.is_transactional or not given.may_set("workload.operations"):
             return np.full(len(useful), stated)
@@ -96,7 +96,7 @@ class Traffic:
     @cached_property
     def throughput(self) -> Floats:
         """Requests finished a second."""
-        return np.asarray(self.operation_rate / self._attempts / self.operations)
+        return np.asarray(self.operation_rate / self.attempts / self.operations)
 
     @cached_property
     def read_only_share(self) -> Floats:
@@ -198,7 +198,7 @@ class Traffic:
         attempt += self._weighted(Signal.PREPARE_LATENCY, operations)
         # An abort is taken to last as long as a commit.
         attempt += self._weighted(Signal.COMMIT_LATENCY, operations)
-        return np.asarray(self._attempts * attempt + (self._attempts - 1) * self._model.backoff)
+        return np.asarray(self.attempts * attempt + (self.attempts - 1) * self._model.backoff)
 
 
 def _where_it_falls_to(

@@ -11,6 +11,7 @@ from ..models.errors import InputError, NotEnoughEvidence
 from ..models.observations import Floats, Observations, Signal
 from ..models.settings import merge
 from .history import Span, WindowCache
+from .job_log import JobLogSource, is_job_log
 from .membership import check_one_cluster, retire_replaced
 from .reading import Reading
 from .series.selectors import Selector
@@ -27,6 +28,8 @@ _CYCLES_BETWEEN_LOOKS = 30
 
 
 def _open(config: SourceConfig, wanted: Callable[[str], bool], storage: Path | None) -> Source:
+    if config.recording and is_job_log(config.recording):
+        return JobLogSource(config.recording, config.window if "window" in config.model_fields_set else None)
     if config.recording:
         return read_recording(config.recording, wanted)
     if config.scrape:
@@ -46,6 +49,8 @@ class Feed:
         self.config = config
         self._profiles = [load_profile(system)] if system else built_in_profiles()
         self.source = _open(config, name_filter(self._profiles), storage)
+        if isinstance(self.source, JobLogSource):
+            self._profiles = [self.source.profile]
         self.is_live, self.poll_interval = self.source.is_live, self.source.poll_interval
         self._survey: Survey | None = None
         self._cache = WindowCache()
@@ -55,6 +60,8 @@ class Feed:
     @property
     def survey(self) -> Survey:
         """Known after the first `observe`."""
+        if isinstance(self.source, JobLogSource):
+            raise self.source.no_series()
         if self._survey is None:
             raise NotEnoughEvidence(f"{self.source.name} has not been read yet")
         return self._survey
@@ -78,6 +85,8 @@ class Feed:
 
         Raises SourceError, InputError, or NotEnoughEvidence while the source has nothing of the system.
         """
+        if isinstance(self.source, JobLogSource):
+            return self.source.observe(until)
         if isinstance(self.source, Snapshot):
             raise InputError(
                 f"{self.source.name} is a single scrape, and rates need history: use a recording with "

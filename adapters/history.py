@@ -56,7 +56,7 @@ class WindowCache:
         with np.errstate(over="ignore"):
             values = np.array([part.signals[name] for name in signals], dtype=np.float32)
         values[np.isinf(values)] = np.nan
-        known = ~np.isnan(values).all(axis=0)
+        known = np.asarray(~np.isnan(values).all(axis=0))
         servers: tuple[str, ...] = ()
         for index, span in enumerate(zip(part.starts.tolist(), part.ends.tolist(), strict=True)):
             rows = np.flatnonzero(known[:, index])

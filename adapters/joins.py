@@ -1,5 +1,6 @@
 """Ties series from cAdvisor, kube-state-metrics and node_exporter to servers, across differing labels."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 from .series.probes import Join
@@ -50,15 +51,22 @@ class Joins:
         if join == "pod":
             ways = [Matcher.any_of(label, self._pods) for label in ("pod", "exported_pod", "pod_name")]
         else:
-            ways = [Matcher.any_of("instance", self._machines, r"(\.[a-zA-Z].*)?(:\d+)?")]
+            ways = [Matcher.any_of("instance", self._machines, r"\[?{}(\]|\.[a-zA-Z].*)?(:\d+)?")]
             ways += [Matcher.any_of(label, self._machines) for label in NODE_LABELS]
         return [Selector((way,)) for way in ways if (self._pods if join == "pod" else self._machines)]
 
-    def owners(self, join: Join, labels: Labels) -> list[int]:
-        """The indices of the targets that a series speaks of."""
+    def owners(self, join: Join, series: Sequence[Labels]) -> list[list[int]]:
+        """For each series, the indices of the targets that it speaks of."""
         if join == "host":
-            return sorted(
-                {index for name in _machine_names(labels) for index in self._machines.get(name, ())}
-            )
-        namespace, pod = _pod(labels)
-        return [index for wanted, index in self._pods.get(pod, ()) if wanted in ("", namespace)]
+            names = map(_machine_names, series)
+            return [sorted({i for name in some for i in self._machines.get(name, ())}) for some in names]
+        pods = list(map(_pod, series))
+        namesakes = Counter(pod for _, pod in set(pods))
+        return [
+            [
+                index
+                for wanted, index in self._pods.get(pod, ())
+                if wanted == namespace or (not wanted and namesakes[pod] == 1)
+            ]
+            for namespace, pod in pods
+        ]

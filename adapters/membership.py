@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from itertools import combinations
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..models.errors import InputError
 from ..models.observations import Flags, Floats, Observations, Signal
@@ -14,11 +15,11 @@ _WORK = (Signal.CPU, Signal.READS, Signal.WRITES, Signal.REPLICA_WRITES)
 _LONGEST_HANDOVER = 600.0
 
 
-def _first(flags: Flags) -> np.ndarray:
-    return np.argmax(flags, axis=1)
+def _first(flags: Flags) -> NDArray[np.intp]:
+    return np.asarray(np.argmax(flags, axis=1))
 
 
-def _last(flags: Flags) -> np.ndarray:
+def _last(flags: Flags) -> NDArray[np.intp]:
     """-1 for a row with none."""
     return np.where(flags.any(axis=1), flags.shape[1] - 1 - _first(flags[:, ::-1]), -1)
 

@@ -12,10 +12,10 @@ from .joins import Joins, pod_info_selector
 from .series.evaluation import evaluate
 from .series.probes import MISSING, Function, Join, Probe, join_of
 from .series.samples import BRIDGED_SCRAPES, ENOUGH_COVERAGE, Row, combine, summarise
-from .series.selectors import Labels, Selector
+from .series.selectors import Selector
 from .sources.base import QueryError
 from .survey import UP, Survey
-from .targets import NAMESPACE_LABELS, NODE_LABELS, first_label
+from .targets import NODE_LABELS
 
 ESSENTIAL = (Signal.READS, Signal.WRITES, Signal.CPU)
 _MOSTLY = 0.9  # of a window's scrapes; so one failure marks a short window, but not a long one
@@ -36,20 +36,20 @@ def _deduplicate(copies: Sequence[Floats]) -> Floats:
 class Reading:
     def __init__(self, survey: Survey, edges: Floats, until: float, is_recent: bool) -> None:
         """Finds the servers. No sample after `until` is used, and histograms only for recent windows."""
-        self._is_recent = is_recent
         self._survey, self._targets, self._edges, self._until = survey, survey.targets, edges, until
-        self.ends = edges[1:]
+        self.ends, self._is_recent = edges[1:], is_recent
         self.warnings: list[str] = []
         self.failures: dict[Selector, QueryError] = {}
         self._results: dict[Hashable, Any] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
-        self._streams = [row for anchor in survey.anchors() for row in self._rows("coverage", anchor)]
-        self._streams = [(labels, shares) for labels, shares in self._streams if (shares > 0).any()]
+        rows = (row for anchor in survey.anchors() for row in self._rows("coverage", anchor))
+        self._streams = [(labels, shares) for labels, shares in rows if (shares > 0).any()]
         for labels, shares in self._streams:
             seen = np.flatnonzero(shares > 0)
             self._targets.see(labels, edges[seen[0]], edges[seen[-1] + 1])
         self._servers: dict[str, int] = {}
-        self.present: Flags = np.zeros((0, len(self.ends)), dtype=bool)
+        self._coverage: Floats = np.zeros((0, len(self.ends)))
+        self.present: Flags = self._coverage > 0
 
     def observations(self) -> Observations:
         """Signals and cases. Call it once every reading has found its servers."""
@@ -82,26 +82,9 @@ class Reading:
         return {name: values for name, values in signals.items() if not np.isnan(values[self.present]).all()}
 
     def _scrapes(self) -> list[Row]:
-        """`up` for our servers, and for targets that never answered in a job that holds nothing else."""
-
-        def job(labels: Labels) -> tuple[str, str]:
-            return labels.get("job", ""), first_label(labels, NAMESPACE_LABELS)
-
-        known = {(job(target.labels), target.server) for target in self._targets.all()}
-        if not known:
-            return []
-        rows = [
-            row for up in self._survey.expand(UP) for row in self._rows("mean", up & self._targets.narrowed())
-        ]
-        keys = [(job(labels), self._targets.server_of(labels)) for labels, _ in rows]
-        mixed = {
-            key[0] for key, (_, up) in zip(keys, rows, strict=True) if key not in known and (up > 0).any()
-        }
-        ours = {
-            target.labels.get("instance") == target.server and job(target.labels)
-            for target in self._targets.all()
-        }
-        return [row for key, row in zip(keys, rows, strict=True) if key in known or key[0] in ours - mixed]
+        selectors = self._survey.expand(UP) if self._targets.all() else []
+        rows = [row for up in selectors for row in self._rows("mean", up & self._targets.narrowed())]
+        return self._targets.own_scrapes(rows)
 
     # What expressions ask for
 
@@ -156,7 +139,7 @@ class Reading:
             return rows
         if join_of(selector):
             interval = max(interval, _OTHER_EXPORTERS_INTERVAL / 2)
-        margin = BRIDGED_SCRAPES * interval
+        margin = max(BRIDGED_SCRAPES * interval, self._edges[1] - self._edges[0])
         start, end = self._edges[0] - margin, min(self._edges[-1] + margin, self._until)
         return summarise(function, source.samples(selector, start, end, warn), by, self._edges, interval)
 
@@ -184,8 +167,9 @@ class Reading:
         joins = self._once(Joins, self._joins)
         answers = (self._rows(function, selector & way, NODE_LABELS) for way in joins.narrowings(join))
         owned: list[Row] = []
-        for labels, values in next(filter(None, answers), []):
-            streams = [self._streams[index] for index in joins.owners(join, labels)]
+        rows = next(filter(None, answers), [])
+        for (_, values), owners in zip(rows, joins.owners(join, [row[0] for row in rows]), strict=True):
+            streams = [self._streams[index] for index in owners]
             # What several servers share cannot be divided among them.
             is_sole = (self._by_server("coverage", streams) > 0).sum(axis=0) == 1
             owned += [

@@ -10,7 +10,7 @@ from .series.samples import Series, scrape_interval
 from .series.selectors import NAME, Matcher, Selector
 from .sources.base import Source, ignore_warning
 from .sources.recording import Snapshot
-from .systems.catalog import KIN_KEPT, PLATFORM_SERIES, detect
+from .systems.catalog import KIN_KEPT, PLATFORM_SERIES, detect, name_filter
 from .systems.profile import Profile
 from .targets import Targets
 
@@ -23,18 +23,20 @@ class Survey:
     def __init__(self, source: Source, selector: Selector, profiles: Sequence[Profile], span: Span) -> None:
         """With several profiles, the one whose series the source has is taken."""
         self.source = source
-        self._own_names = source.names(selector, *span)
-        self.profile = profiles[0] if len(profiles) == 1 else self._detect(profiles, selector)
+        names = source.names(selector, *span)
+        self.profile = profiles[0] if len(profiles) == 1 else self._detect(profiles, names, selector)
+        self._is_wanted = name_filter([self.profile])
+        self._own_names = frozenset(filter(self._is_wanted, sorted(names)))
         self.targets = Targets(self.profile, selector)
         self.interval = 0.0
         self._joined_names: frozenset[str] = frozenset()
 
-    def _detect(self, profiles: Sequence[Profile], selector: Selector) -> Profile:
-        found = [profile.name for profile in detect(profiles, self._own_names)]
+    def _detect(self, profiles: Sequence[Profile], names: frozenset[str], selector: Selector) -> Profile:
+        found = [profile.name for profile in detect(profiles, names)]
         if len(found) > 1:
             raise InputError(
-                f"{self.source.name} has series of {' and '.join(found)}: choose with --system or --selector "
-                "(`system` or `selector` in a configuration)"
+                f"{self.source.name} has series of {', '.join(found[:-1])} and {found[-1]}: choose with "
+                "--system or --selector (`system` or `selector` in a configuration)"
             )
         if not found:
             known = ", ".join(profile.name for profile in profiles if profile.detect)
@@ -74,16 +76,16 @@ class Survey:
 
     def add_names(self, span: Span) -> None:
         """Some series appear only once they are first used."""
-        self._own_names |= self.source.names(self.targets.selector, *span)
+        self._own_names |= set(
+            filter(self._is_wanted, sorted(self.source.names(self.targets.selector, *span)))
+        )
 
     def look(self, span: Span) -> None:
         """Learn the scrape interval, the labels that targets have, and what other exporters offer."""
         joined = {one.name for one in self.profile.selectors if join_of(one)}
         if joined:
             wanted = Selector((Matcher.any_of(NAME, [*joined, *PLATFORM_SERIES]),))
-            self._joined_names |= self.source.names(
-                wanted, max(span[0], span[1] - _RECENT_SPANS[-1]), span[1]
-            )
+            self._joined_names |= self.source.names(wanted, max(span[0], span[1] - _RECENT_SPANS[1]), span[1])
         if isinstance(self.source, Snapshot):
             return
         recent = self._recent_samples(span)

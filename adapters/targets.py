@@ -2,9 +2,10 @@
 
 import ipaddress
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from .series.samples import Row
 from .series.selectors import Labels, Matcher, Selector
 from .systems.profile import Profile
 
@@ -33,6 +34,10 @@ def is_ip_address(host: str) -> bool:
     except ValueError:
         return False
     return True
+
+
+def _job(labels: Labels) -> tuple[str, str]:
+    return labels.get("job", ""), first_label(labels, NAMESPACE_LABELS)
 
 
 @dataclass(frozen=True)
@@ -69,6 +74,18 @@ class Targets:
 
     def all(self) -> list[Target]:
         return list(self._known.values())
+
+    def own_scrapes(self, rows: Sequence[Row]) -> list[Row]:
+        """Our servers' `up`, and that of targets which never answered in a job that holds nothing else."""
+        known = {(_job(target.labels), target.server) for target in self.all()}
+        jobs = {
+            _job(target.labels) for target in self.all() if target.labels.get("instance") == target.server
+        }
+        is_known = [(_job(labels), self.server_of(labels)) in known for labels, _ in rows]
+        for (labels, up), is_ours in zip(rows, is_known, strict=True):
+            if not is_ours and (up > 0).any():
+                jobs.discard(_job(labels))
+        return [row for row, is_ours in zip(rows, is_known, strict=True) if is_ours or _job(row[0]) in jobs]
 
     def narrowed(self) -> Selector:
         """Keeps a query for a common name, such as `up`, to the jobs that have our servers."""

@@ -10,6 +10,7 @@ import numpy as np
 from ..models.observations import Floats
 
 WINDOWS_PER_TIER = 120
+_MERGED_AT_ONCE = 5  # so that most cycles need no queries for older tiers
 _ROUND_LENGTHS = (30, 120, 600, 1800, 7200, 21600, 86400)
 _LONGEST = 1800.0  # still shows a day's peak
 _MOST_OF_THE_LONGEST = 1000
@@ -26,7 +27,7 @@ def _next_length(length: float) -> float:
 
 
 def _edges(start: float, end: float, length: float) -> Floats:
-    first, last = math.ceil(start / length - 1e-6), math.floor(end / length + 1e-6)
+    first, last = math.ceil(start / length - 1e-4), math.floor(end / length + 1e-4)
     return np.round(np.arange(first, last + 1) * float(length), 3)
 
 
@@ -37,7 +38,8 @@ def lay_out(start: float, end: float, interval: float, step: float | None) -> li
     tiers = []
     while True:
         longer = _next_length(length)
-        boundary = math.floor((end - WINDOWS_PER_TIER * length) / longer) * longer
+        stride = _MERGED_AT_ONCE * longer
+        boundary = math.floor((end - WINDOWS_PER_TIER * length) / stride) * stride
         is_last = step or longer > 1.1 * longest or boundary - longer < start
         tiers.append(_edges(start if is_last else boundary, end, length))
         if is_last:

@@ -73,7 +73,8 @@ def _by_window(times: Floats, amounts: Floats, edges: Floats) -> Floats:
 
 def _coverage(series: Series, edges: Floats, interval: float) -> Floats:
     gaps = np.diff(series.times)
-    return _by_window(series.times, gaps * _bridged(gaps, interval), edges) / np.diff(edges)
+    shares: Floats = _by_window(series.times, gaps * _bridged(gaps, interval), edges) / np.diff(edges)
+    return shares
 
 
 def _rate(group: Sequence[Series], edges: Floats, interval: float) -> Floats:

@@ -64,10 +64,10 @@ class Matcher:
             _pattern(self.value)
 
     @classmethod
-    def any_of(cls, label: str, values: Iterable[str], suffix: str = "") -> "Matcher":
-        """`suffix` is a regular expression."""
+    def any_of(cls, label: str, values: Iterable[str], within: str = "{}") -> "Matcher":
+        """`within` is a regular expression, with {} where the value goes."""
         escaped = (re.sub(r"[\\.+*?()|\[\]{}^$]", r"\\\g<0>", value) for value in sorted(set(values)))
-        return cls(label, "=~", f"(?:{'|'.join(escaped)}){suffix}")
+        return cls(label, "=~", within.replace("{}", f"(?:{'|'.join(escaped)})"))
 
     def accepts(self, value: str) -> bool:
         same = bool(_pattern(self.value).fullmatch(value)) if "~" in self.operator else value == self.value

@@ -86,7 +86,7 @@ class Header(Document):
 
 class Connection(_Alternatives):
     tls_config: TlsConfig = TlsConfig()
-    proxy_url: Url | None = Field(None, repr=False)
+    proxy_url: Url | None = Field(default=None, repr=False)
     no_proxy: str = ""
     proxy_from_environment: bool = False
     proxy_connect_header: dict[HeaderName, Secrets] = Field(default_factory=dict)
@@ -117,4 +117,4 @@ class HttpConfig(Connection):
     bearer_token_file: FilePath | None = None
     http_headers: dict[HeaderName, Annotated[Header, _PlainHeader]] = Field(default_factory=dict)
     follow_redirects: bool = True
-    enable_http2: bool = Field(True, description="Accepted for compatibility; requests use HTTP/1.1")
+    enable_http2: bool = Field(default=True, description="Accepted for compatibility; requests use HTTP/1.1")

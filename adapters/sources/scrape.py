@@ -10,7 +10,7 @@ from pathlib import Path
 import httpx
 import numpy as np
 
-from ...models.errors import GridcastError, SourceError
+from ...models.errors import GridcastError, NotEnoughEvidence, SourceError
 from ...models.files import decode_blocks
 from ..series.exposition import format_head, parse_exposition, parse_head
 from ..series.samples import Series
@@ -48,14 +48,9 @@ def _of_target(labels: Labels, instance: str) -> Labels:
 
 
 class Scraper(Source):
-    def __init__(
-        self,
-        config: SourceConfig,
-        wanted: Callable[[str], bool],
-        storage: Path | None,
-        clock: Callable[[], float] = time.time,
-    ) -> None:
-        self._config, self._wanted, self._clock = config, wanted, clock
+    def __init__(self, config: SourceConfig, wanted: Callable[[str], bool], storage: Path | None) -> None:
+        self._config, self._wanted = config, wanted
+        self.clock: Callable[[], float] = time.time
         self._targets = _targets(config.scrape)
         self.name = shown(config.scrape[0]) + (" (with the other targets)" if len(self._targets) > 1 else "")
         self.poll_interval = config.scrape_interval
@@ -74,20 +69,20 @@ class Scraper(Source):
         failures = [failure for _, _, failure in results.values() if failure]
         self._failure = failures[0] if len(failures) == len(results) else None
         if not self._polls % _POLLS_BETWEEN_THINNINGS:
-            self._log.thin(self._clock(), self._config.scrape_interval, self._config.window)
+            self._log.thin(self.clock(), self._config.scrape_interval, self._config.window)
         self._polls += 1
         self._log.add({name: (at, samples) for name, (at, samples, _) in results.items()})
         if failures:
             raise SourceError(failures[0] + (f" (and {len(failures) - 1} more)" if failures[1:] else ""))
 
     def snapshot(self) -> Snapshot:
-        start = self._clock()
+        start = self.clock()
         self.poll()
-        return Snapshot(self.name, self._series(start - 1e-3, self._clock()))
+        return Snapshot(self.name, self._series(start - 1e-3, self.clock()))
 
     def _scrape(self, url: httpx.URL) -> tuple[float, Scrape, str | None]:
         """The exporter's own timestamps are ignored, so that all servers share one clock."""
-        began = self._clock()
+        began = self.clock()
         try:
             reply = self._client.fetch(url, {}, _ACCEPT)
             if reply.status != 200:
@@ -125,10 +120,14 @@ class Scraper(Source):
         return loaded[2]
 
     def now(self) -> float:
-        return self._clock()
+        return self.clock()
 
     def names(self, selector: Selector, start: float, end: float) -> frozenset[str]:
         names = self._held(start, end).names(selector, start, end)
+        if not names and not self._polls:
+            raise NotEnoughEvidence(
+                f"{self.name} has no history yet: an exporter keeps none, so `gridcast run` gathers it"
+            )
         if self._failure and names == {"up"}:
             raise SourceError(self._failure)
         return names

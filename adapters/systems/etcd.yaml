@@ -14,9 +14,7 @@ words:
   write: grpc_method=~"Put|DeleteRange|Txn"
 signals:
   leader: last(etcd_server_is_leader)
-  # Peers that are down keep their series, with 0.
-  members: count(etcd_network_active_peers) + 1
-  degraded: greatest(min(etcd_server_has_leader) == 0, min(etcd_network_active_peers) == 0)
+  degraded: min(etcd_server_has_leader) == 0
   rebalancing: greatest(max(etcd_server_snapshot_apply_in_progress_total), max(etcd_server_is_learner)) > 0
   reads:
     - rate(grpc_server_handled_total{${kv},grpc_method="Range"})

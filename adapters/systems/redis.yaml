@@ -36,8 +36,13 @@ helpers:
   write_calls: rate(redis_commands_total{cmd=~"${writes}"})
   # A command that was never used has no series. That is zero only if other commands have theirs.
   no_calls: 0 * ($write_calls or $read_calls or rate(redis_commands_total{cmd="info"}))
-  primary: count(redis_instance_info{role="master"})
-  replica: count(redis_instance_info{role=~"slave|replica"})
+  # Where the target has a `role` label of its own, Prometheus renames the exporter's.
+  primary:
+    - count(redis_instance_info{role="master",exported_role=""})
+    - count(redis_instance_info{exported_role="master"})
+  replica:
+    - count(redis_instance_info{role=~"slave|replica",exported_role=""})
+    - count(redis_instance_info{exported_role=~"slave|replica"})
   followers: last(redis_connected_slaves)
   link: min(redis_master_link_up)
   io_threads: last(redis_config_io_threads) or 1

@@ -83,7 +83,8 @@ def cluster(size=6, prefix="redis", labels=None, **timing):
 
 
 def where(found, selector):
-    return list(filter(lambda one, wanted=Selector.parse(selector): wanted.accepts(one.labels), found))
+    wanted = Selector.parse(selector)
+    return [one for one in found if wanted.accepts(one.labels)]
 
 
 def edited(found, selector, change):

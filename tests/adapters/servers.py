@@ -4,7 +4,7 @@ import json
 import struct
 import threading
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
@@ -38,6 +38,12 @@ def _protobuf(series):
 
 
 def remote_write(url, found):
+    """Last samples go separately: until its next write, Prometheus reads a series ten times slower."""
+    for part in (slice(-1), slice(-1, None)):
+        _write(url, [replace(one, times=one.times[part], values=one.values[part]) for one in found])
+
+
+def _write(url, found):
     def send(batch):
         message = b"".join(map(_protobuf, batch))
         snappy = (

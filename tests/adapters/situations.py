@@ -187,7 +187,7 @@ def among_strangers():
 
 
 def in_kubernetes():
-    """Redis with no CPU or limit of its own, beside cAdvisor (every 40 s, and late) and kube-state-metrics."""
+    """Redis with no CPU or limit of its own, beside a slow, late cAdvisor and kube-state-metrics."""
     found = []
     for index in range(6):
         own = {

@@ -10,7 +10,7 @@ from . import situations
 from .redis_series import END, HOUR
 from .situations import OLD, RECENT
 
-# In the old windows that it aggregates, of 8 scrapes here, Prometheus does not make up for one lost at an edge.
+# In old windows, of 8 scrapes here, Prometheus's rate() does not make up for one lost at an edge.
 ONE_SCRAPE = 1 / 8
 
 

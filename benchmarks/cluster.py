@@ -1,6 +1,6 @@
 """The cluster simulator's speed: parallel tasks beside SimGrid, and many jobs under EASY.
 
-Needs GRIDCAST_REFERENCE, and Debian's python3-simgrid for /usr/bin/python3. Exits with 1 if a target is missed.
+Needs GRIDCAST_REFERENCE, and Debian's python3-simgrid for /usr/bin/python3. A missed target fails it.
 """
 
 import json

@@ -147,7 +147,7 @@ def _release_delays(period: Period) -> list[float]:
 
 def _report(model: ClusterModel, period: Period, fit: Fit, from_log: bool) -> list[str]:
     lines = [
-        f"From {period.log.origin}: {show_duration(period.end - period.start)} until {show_time(period.end)}, "
+        f"From {period.log.origin}: {show_duration(period.sample.period)} until {show_time(period.end)}, "
         f"whose jobs need {show_number(model.load)} of {show_count(model.size, 'node')} on average.",
         *period.notes,
     ]

@@ -30,8 +30,8 @@ class Fit(Document):
         if unexplained <= self.observed.get("waiting_time_mean", 0.0) / 2:
             return None
         return (
-            f"{show_duration(unexplained)} of the mean wait is not from a lack of nodes, so more will not remove it: "
-            "look at limits on users and accounts, partitions, licences and reservations."
+            f"{show_duration(unexplained)} of the mean wait is not from a lack of nodes, "
+            "so more will not remove it: look at limits on users, partitions, licences and reservations."
         )
 
     def caveat(self) -> str | None:

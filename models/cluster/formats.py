@@ -11,7 +11,7 @@ _LINES_LOOKED_AT = 200
 
 def workload_format(path: Path) -> Literal["json", "swf", "sacct"] | None:
     head = next(decode_blocks(read_blocks(path, 2 * MIB), str(path))).lstrip()
-    if head.startswith(("{", "[")):
+    if head.startswith(("{", "[")) or path.suffix.lower() == ".json":
         return "json"
     for line in head.lower().split("\n", _LINES_LOOKED_AT)[:_LINES_LOOKED_AT]:
         cells = {cell.strip(' "') for cell in re.split(r"[|,;\t]", line)}

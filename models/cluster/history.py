@@ -1,5 +1,7 @@
 """A batch cluster over time: its load from the job log, and its nodes from monitoring where there is any."""
 
+from pathlib import Path
+
 import numpy as np
 
 from ..display import show_duration
@@ -7,6 +9,7 @@ from ..errors import NotEnoughEvidence
 from ..model import Evidence
 from ..observations import Flags, Floats, History, Observations
 from ..units import parse_count
+from .inputs import load_platform
 from .period import Period, period_of
 
 _WEEK = 7 * 86400.0
@@ -30,12 +33,11 @@ def nodes_by_window(evidence: Evidence, period: Period | None) -> Floats:
         return np.where(counted >= 1, counted, np.nan)
     platform = evidence.pinned.get("platform", evidence.assumed.get("platform"))
     if not (given := pinned or evidence.assumed.get("servers")) and platform:
-        from .model import ClusterModel
-
-        if isinstance(platform, dict):
-            given = platform.get("nodes")
-        elif period:
-            given = ClusterModel(platform=platform, workload=period.sample).size
+        given = (
+            platform.get("nodes")
+            if isinstance(platform, dict)
+            else len(load_platform(Path(platform)).compute)
+        )
     return np.full(
         len(seen.ends), parse_count(given) if given else period.nodes_seen if period else np.nan, float
     )
@@ -73,7 +75,7 @@ def _doubts(seen: Observations, period: Period, nodes: Floats) -> dict[str, Flag
     jobs = period.sample.recorded()
     typical = float(np.average(jobs.seconds, weights=jobs.seconds * jobs.size))
     covered = period.end - period.start
-    too_short = f"the log covers {show_duration(covered)}, and much of the work is in jobs of {show_duration(typical)}"
+    too_short = f"{show_duration(covered)} of log is short beside jobs of {show_duration(typical)}"
     return {
         "the source's answer may be incomplete": seen.partial,
         "the number of nodes is unknown": np.isnan(nodes),

@@ -45,22 +45,26 @@ File = Annotated[FilePath, Tag("[file]")]
 class ClusterModel(Model):
     kind: Literal["cluster"] = "cluster"
     platform: Annotated[File | Annotated[PlainPlatform, Tag("[inline]")], Discriminator(_form)] = Field(
-        PlainPlatform(), description="SimGrid's XML, or the short form"
+        default=PlainPlatform(), description="SimGrid's XML, or the short form"
     )
-    servers: Nodes | None = Field(None, description="Compute nodes; by default, as many as the platform has")
-    down: Count = Field(0, description="Nodes that are out of service")
-    scheduler: str = Field("easy", description="fcfs, easy, conservative, or a plug-in's name")
+    servers: Nodes | None = Field(
+        default=None, description="Compute nodes; by default, as many as the platform has"
+    )
+    down: Count = Field(default=0, description="Nodes that are out of service")
+    scheduler: str = Field(default="easy", description="fcfs, easy, conservative, or a plug-in's name")
     sharing: Sharing = "bmf"
     power_policy: PowerPolicy | None = None
-    pstate: Count | None = Field(None, description="The power state that nodes compute in")
+    pstate: Count | None = Field(default=None, description="The power state that nodes compute in")
     admission_limit: Annotated[Count, Field(ge=1)] | None = Field(
-        None, description="Jobs that may run at once"
+        default=None, description="Jobs that may run at once"
     )
-    cpu_share: Ratio = Field(0.0, description="The part of a fixed-length job that is spent computing")
-    submit_delay: Seconds = Field(0.0, description="Until the scheduler looks at a new job")
-    release_delay: Seconds = Field(0.0, description="Until a finished job's nodes can be used again")
+    cpu_share: Ratio = Field(
+        default=0.0, description="The part of a fixed-length job that is spent computing"
+    )
+    submit_delay: Seconds = Field(default=0.0, description="Until the scheduler looks at a new job")
+    release_delay: Seconds = Field(default=0.0, description="Until a finished job's nodes can be used again")
     load_factor: Annotated[Number, Field(ge=_LOAD_FACTORS[0], le=_LOAD_FACTORS[1])] = Field(
-        1.0, description="Jobs arrive so many times as fast"
+        default=1.0, description="Jobs arrive so many times as fast"
     )
     fit: Fit | None = None
     workload: Annotated[File | Annotated[JobSample, Tag("[inline]")], Discriminator(_form)] = Field(

@@ -59,7 +59,8 @@ def period_of(evidence: Evidence) -> Period:
     seen = evidence.observations
     if not isinstance(path, str | Path):
         raise NotEnoughEvidence(
-            f"metrics do not tell how long jobs are: save `{COMMAND}` to a file, and give it as the model's `workload`"
+            f"metrics do not tell how long jobs are: save `{COMMAND}` to a file, "
+            "and give it as the model's `workload`"
         )
     if not seen.ends.size:
         raise NotEnoughEvidence("the source has no history yet")

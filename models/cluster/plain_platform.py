@@ -39,20 +39,20 @@ class NodePower(Document):
     )
     off: Watts = 0.0
     boot_time: Seconds = 0.0
-    boot: Watts | None = Field(None, description="While booting; by default as when busy")
+    boot: Watts | None = Field(default=None, description="While booting; by default as when busy")
     shutdown_time: Seconds = 0.0
-    shutdown: Watts | None = Field(None, description="While shutting down; by default as when idle")
+    shutdown: Watts | None = Field(default=None, description="While shutting down; by default as when idle")
 
 
 class PlainPlatform(Document):
-    nodes: Nodes | None = Field(None, description="By default, as many as the workload names")
+    nodes: Nodes | None = Field(default=None, description="By default, as many as the workload names")
     speed: Annotated[tuple[Speed, ...], _ByState, BeforeValidator(_listed)] = Field(
-        (1e9,), description="Of a node; one value for each power state"
+        default=(1e9,), description="Of a node; one value for each power state"
     )
-    bandwidth: Bandwidth = Field(1.25e9, description="Of each node's link, each way")
-    latency: Seconds = Field(0.0, description="Of each node's link")
-    backbone: Bandwidth | None = Field(None, description="Shared by all traffic; by default no limit")
-    storage: Bandwidth | None = Field(None, description="Of a file system's link, each way")
+    bandwidth: Bandwidth = Field(default=1.25e9, description="Of each node's link, each way")
+    latency: Seconds = Field(default=0.0, description="Of each node's link")
+    backbone: Bandwidth | None = Field(default=None, description="Shared by all traffic; by default no limit")
+    storage: Bandwidth | None = Field(default=None, description="Of a file system's link, each way")
     power: NodePower | None = None
 
     @model_validator(mode="after")

@@ -125,7 +125,8 @@ class Platform:
         zone = last.point.zone
         if not isinstance(zone, StarZone) or not zone.new_port:
             raise InputError(
-                f"{self.origin}: has {len(self.compute):,} hosts, and can grow only if the last is in a <cluster>"
+                f"{self.origin}: has {len(self.compute):,} hosts, "
+                "and can grow only if the last is in a <cluster>"
             )
         added = (last._replace(point=Point(f"node{n}", zone)) for n in range(len(self.compute), nodes))
         return replace(self, compute=(*self.compute, *added))

@@ -20,11 +20,13 @@ from .schedulers import accepted
 class PowerPolicy(Document):
     name: Literal["idle_timeout", "one_job_at_a_time_sleep_idle"] = "idle_timeout"
     idle_timeout: Seconds | None = Field(
-        None, description="An idle node is then switched off; null for never"
+        default=None, description="An idle node is then switched off; null for never"
     )
-    spare_nodes: Count = Field(0, description="Idle nodes that are kept on, or switched on again")
+    spare_nodes: Count = Field(default=0, description="Idle nodes that are kept on, or switched on again")
     compute_pstate: Count | None = None
-    sleep_pstate: Count | None = Field(None, description="By default, a host's first state for sleeping")
+    sleep_pstate: Count | None = Field(
+        default=None, description="By default, a host's first state for sleeping"
+    )
 
     @model_validator(mode="after")
     def _fits_its_name(self) -> Self:
@@ -87,7 +89,7 @@ class _OneJobAtATime:
 
 
 class _IdleTimeout:
-    """As in Slurm: the scheduler counts sleeping nodes as free, and a job that gets one waits for its boot."""
+    """As in Slurm: sleeping nodes count as free, and a job that gets one waits for its boot."""
 
     def __init__(self, policy: PowerPolicy, scheduler: Scheduler, timeout: float) -> None:
         self._policy, self._scheduler, self._timeout = policy, scheduler, timeout

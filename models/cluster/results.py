@@ -15,9 +15,9 @@ from .metrics import Metrics, Schedule, measure
 
 WORKLOAD_NAME = "w0"
 _CSV_COLUMNS = """
-    job_id workload_name profile submission_time requested_number_of_resources requested_time success final_state
-    starting_time execution_time finish_time waiting_time turnaround_time stretch allocated_resources
-    consumed_energy metadata
+    job_id workload_name profile submission_time requested_number_of_resources requested_time success
+    final_state starting_time execution_time finish_time waiting_time turnaround_time stretch
+    allocated_resources consumed_energy metadata
 """
 
 

@@ -14,7 +14,8 @@ from .job_log import MAX_LOG_BYTES, JobLog, Record
 from .platform import MAX_NODES
 from .workload import MAX_JOBS
 
-COMMAND = "TZ=UTC sacct -aXP -S now-7days -o JobID,Partition,Submit,Eligible,Start,End,State,NNodes,NCPUS,Timelimit,NodeList"
+FIELDS = "JobID,Partition,Submit,Eligible,Start,End,State,NNodes,NCPUS,Timelimit,NodeList"
+COMMAND = f"TZ=UTC sacct -aXP -S now-7days -o {FIELDS}"
 _UNKNOWN = ("", "unknown", "none", "n/a", "none assigned", "(null)")
 _NO_LIMIT = (*_UNKNOWN, "unlimited", "partition_limit", "invalid")
 _NEEDED = {

@@ -32,8 +32,12 @@ class JobSample(Document):
     period: Annotated[Seconds, Field(ge=1e-3)] = Field(
         description="The time in which the jobs were submitted"
     )
-    slots: Annotated[Count, Field(ge=1, le=1024)] = Field(1, description="Parts of a node that jobs can have")
-    carried: Count = Field(0, description="The first so many jobs are left over from before the period")
+    slots: Annotated[Count, Field(ge=1, le=1024)] = Field(
+        default=1, description="Parts of a node that jobs can have"
+    )
+    carried: Count = Field(
+        default=0, description="The first so many jobs are left over from before the period"
+    )
     jobs: str = Field(description="Words of submission,run time,slots,time limit; times are in seconds")
 
     @model_validator(mode="after")
@@ -57,7 +61,7 @@ class JobSample(Document):
         return float((jobs.seconds * jobs.size)[self.carried :].sum()) / self.slots / self.period
 
     def resampled(self, seed: int, number: int) -> Jobs:
-        """Blocks of time are drawn with replacement, which keeps bursts. Whole days keep the daily rhythm too."""
+        """Blocks of time, drawn with replacement, keep bursts. Whole days keep the daily rhythm too."""
         jobs, random = self.recorded(), np.random.default_rng([abs(seed), number])
         days = round(self.period / _DAY)
         if days >= _FEWEST_DAYS:

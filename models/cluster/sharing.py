@@ -38,7 +38,7 @@ class Claim(Protocol):
 
 
 class _User(NamedTuple):
-    index: int
+    task: int
     weight: float
     largest: float
 
@@ -137,7 +137,7 @@ def bmf(claims: Sequence[Claim]) -> list[float]:
     for _ in range(_SWEEPS):
         for resource, users in columns.items():
             for user in users:
-                allowed[user.index].pop(resource, None)
+                allowed[user.task].pop(resource, None)
             level = _level(resource.capacity, [(min(allowed[i].values()) * m, w / m) for i, w, m in users])
             for index, _, largest in users:
                 allowed[index][resource] = level / largest

@@ -31,7 +31,7 @@ _USUAL_COMPLETIONS = 200_000
 
 
 def simulate(model: ClusterModel, run: Run, scheduler: Scheduler | None = None) -> tuple[Prediction, Cluster]:
-    """And the cluster after the exact replay. A given `scheduler` runs only that, so there are no intervals."""
+    """And the cluster after the exact replay. A given `scheduler` runs only that, with no resamples."""
     workload, sample = workload_of(model), model.sample
     began, cpu_began = time.perf_counter(), time.thread_time()
     affordable = (run.max_completions or _USUAL_COMPLETIONS) // max(len(workload.requests), 1) - 1

@@ -1,4 +1,4 @@
-"""A schedule estimated in milliseconds, as the search's prior. It knows no network and no particular hosts."""
+"""A schedule estimated in milliseconds, as the search's prior. It knows no particular hosts."""
 
 import math
 from typing import NamedTuple

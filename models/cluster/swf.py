@@ -1,4 +1,4 @@
-"""The Standard Workload Format of the Parallel Workloads Archive. A processor is a host, and -1 is unknown."""
+"""The Standard Workload Format of the Parallel Workloads Archive. A processor is a host; -1 is unknown."""
 
 import math
 import re

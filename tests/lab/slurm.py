@@ -8,10 +8,11 @@ import subprocess
 import time
 from typing import NamedTuple
 
+from gridcast.models.cluster.sacct import FIELDS
+
 from .processes import HOST, free_port, wait_for
 
 PROGRAMS = ("munged", "mariadb-install-db", "mariadbd", "slurmdbd", "slurmctld", "slurmd", "sbatch", "sacct")
-SACCT_FIELDS = "JobID,Partition,Submit,Eligible,Start,End,State,NNodes,NCPUS,Timelimit,NodeList"
 # These make Slurm listen at the host name's address, where it would otherwise listen everywhere.
 ONLY_OWN_ADDRESS = "CommunicationParameters=NoCtldInAddrAny,NoInAddrAny"
 
@@ -69,7 +70,8 @@ class Accounting:
         settings = f"""
             AuthType=auth/munge AuthInfo=socket={self.munge} SlurmUser=root {ONLY_OWN_ADDRESS}
             DbdHost=localhost DbdAddr={HOST} DbdPort={self.port} PidFile={self.folder}/slurmdbd.pid
-            StorageType=accounting_storage/mysql StorageHost={HOST} StoragePort={database_port} StorageUser=root
+            StorageType=accounting_storage/mysql StorageHost={HOST} StoragePort={database_port}
+            StorageUser=root
         """
         write_private(self.folder / "slurmdbd.conf", "\n".join(settings.split()) + "\n")
         environment = os.environ | {"SLURM_CONF": str(self.folder / "slurm.conf")}
@@ -92,9 +94,10 @@ class Slurm:
         )
 
     def _configuration(self, accounting, nodes, scheduler):
-        """Slurm's defaults, but for backfilling, whose period must be short beside the jobs, as in production."""
+        """Slurm's defaults, but backfilling is frequent beside the jobs' length, as it is in production."""
         settings = f"""
-            ClusterName={self.name} SlurmctldHost=localhost({HOST}) SlurmctldPort={free_port()} {ONLY_OWN_ADDRESS}
+            ClusterName={self.name} SlurmctldHost=localhost({HOST}) SlurmctldPort={free_port()}
+            {ONLY_OWN_ADDRESS}
             SlurmUser=root AuthType=auth/munge AuthInfo=socket={accounting.munge} MailProg=/bin/true
             StateSaveLocation={self.folder} SlurmdSpoolDir={self.folder}/%n
             SlurmctldPidFile={self.folder}/slurmctld.pid SlurmdPidFile={self.folder}/%n.pid
@@ -127,4 +130,4 @@ class Slurm:
         return self.sacct()
 
     def sacct(self, *options):
-        return self.run("sacct", "-aP", "--starttime=now-1days", f"--format={SACCT_FIELDS}", *options)
+        return self.run("sacct", "-aP", "--starttime=now-1days", f"--format={FIELDS}", *options)

@@ -41,9 +41,8 @@ def one_cycle():
         command = ["recommend", DEMO_CONFIG.with_name("redis.om.gz"), "--policy", policy, "--json"]
         measured(*command)  # compiles
         out, _, cpu, megabytes = measured(*command)
-    print(
-        f"one cycle, start-up included: {cpu:.1f} CPU-seconds, {megabytes:.0f} MB, {json.loads(out)['evaluations']}"
-    )
+    counts = json.loads(out)["evaluations"]
+    print(f"one cycle, start-up included: {cpu:.1f} CPU-seconds, {megabytes:.0f} MB, {counts}")
 
 
 def two_workers():
@@ -58,9 +57,8 @@ def two_workers():
         began = time.perf_counter()
         recommend_for_model(model, policy, "bayes", Run(precision=0.0005, workers=Threads(count)))
         seconds.append(time.perf_counter() - began)
-    print(
-        f"a search: {seconds[0]:.1f} s on one worker, {seconds[1]:.1f} s on two, {seconds[0] / seconds[1]:.2f} times"
-    )
+    one, two = seconds
+    print(f"a search: {one:.1f} s on one worker, {two:.1f} s on two, {one / two:.2f} times as fast")
 
 
 if __name__ == "__main__":

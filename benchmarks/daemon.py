@@ -1,6 +1,6 @@
 """The daemon at scale, on a real Prometheus. It needs `prometheus` on the PATH.
 
-python -m benchmarks.daemon fleet     100 clusters of 30 servers: a cycle's time, memory, and /metrics meanwhile
+python -m benchmarks.daemon fleet     100 clusters of 30 servers: time, memory, and /metrics meanwhile
 python -m benchmarks.daemon cycles    one cluster's memory over 1,000 cycles
 """
 
@@ -57,22 +57,17 @@ def fleet(processes, url):
     after = daemon.metrics()
     cycles = (column(after, "cycles_total") - column(before, "cycles_total")).sum()
     cpu = after["process_cpu_seconds_total",] - before["process_cpu_seconds_total",]
-    print(
-        f"in the next minute: {cycles:.0f} cycles, {cpu:.0f} CPU-seconds, {column(after, 'cycle_failures_total').sum():.0f} failed"
+    failures, longest = (
+        column(after, "cycle_failures_total").sum(),
+        column(after, "cycle_duration_seconds").max(),
     )
-    print(
-        f"the longest took {column(after, 'cycle_duration_seconds').max():.0f} s, waiting for its turn included"
-    )
-    print(
-        f"{np.count_nonzero(column(after, 'candidates_evaluated', 'simulation'))} searches had time to simulate"
-    )
+    simulated = np.count_nonzero(column(after, "candidates_evaluated", "simulation"))
+    print(f"in the next minute: {cycles:.0f} cycles, {cpu:.0f} CPU-seconds, {failures:.0f} failures")
+    print(f"the longest took {longest:.0f} s, waiting included; {simulated} had time to simulate")
     print(f"advised sizes: {np.unique(column(after, 'recommended_servers'))}")
     print(f"memory: {show_bytes(after['process_resident_memory_bytes',])}")
-    print(
-        "/metrics: median {:.0f} ms, 95th percentile {:.0f} ms, worst {:.0f} ms".format(
-            *1000 * np.quantile(waits, [0.5, 0.95, 1])
-        )
-    )
+    median, high, worst = 1000 * np.quantile(waits, [0.5, 0.95, 1])
+    print(f"/metrics: median {median:.0f} ms, 95th percentile {high:.0f} ms, worst {worst:.0f} ms")
 
 
 def cycles(processes, url, count=1000):

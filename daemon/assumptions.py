@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..models.errors import InputError
 from ..models.kinds import load_model, model_from_parsed
 from ..models.model import Evidence, Model
 from ..models.settings import Settings, flatten, merge

@@ -1,16 +1,15 @@
-"""Telling which of our formats a file is in, validating it offline, and describing it to editors."""
+"""Telling which of our formats a file is in, and validating it offline."""
 
 from collections.abc import Callable, Collection
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
 
 from ..adapters.sources.http_config import HttpConfig
 from ..adapters.systems.catalog import profile_from_parsed
 from ..adapters.systems.profile import Profile
-from ..models.documents import Document, plain_name
+from ..models.documents import plain_name
 from ..models.errors import InputError
-from ..models.kinds import JMT_SUFFIXES, load_model, model_class, model_from_parsed
+from ..models.kinds import JMT_SUFFIXES, load_model, model_from_parsed
 from ..models.yaml_text import Parsed, read_yaml
 from ..policies.policy import Policy
 from .config import DaemonConfig
@@ -51,15 +50,3 @@ def check_file(path: Path) -> str:
         )
     _FORMATS[name][1](parsed)
     return name
-
-
-def json_schema(name: str) -> dict[str, Any]:
-    documents: dict[str, type[Document]] = {
-        "config": DaemonConfig,
-        "policy": Policy,
-        "plan": PlanFile,
-        "profile": Profile,
-        "web": WebConfig,
-    }
-    schema = (documents.get(name) or model_class(name)).model_json_schema()
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema

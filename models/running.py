@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from threading import BoundedSemaphore
 from typing import Protocol, TypeVar
 
@@ -66,3 +66,7 @@ class Run:
     workers: Workers = field(default_factory=Threads)
     progress: Callable[[float], None] = ignore_progress
     """Called now and then with the share done, from 0 to 1. It may raise, to cancel the run."""
+
+    def bounded(self, completions: int = 2_000_000) -> "Run":
+        """With a budget, if it has none: near saturation, a precision can take minutes to reach."""
+        return replace(self, max_completions=self.max_completions or completions)

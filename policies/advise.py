@@ -50,7 +50,7 @@ def advise(
         if not cautions and not situation.is_stale:
             ledger.add_calibration(Calibration(situation.now, model.to_data(), situation.configuration))
         record = track_record(ledger.scores, {objective.metric for objective in objectives_of(policy, model)})
-        run = replace(run, max_completions=run.max_completions or _MOST_COMPLETIONS)
+        run = run.bounded(_MOST_COMPLETIONS)
         at_peak = with_known(model, situation.peak_settings())
         sizer = Sizer(at_peak, Judge.of(policy, model, record.widening), method, run)
         recommendation = replace(stabilise(sizer, situation, record, ledger.advice, cautions), model=model)

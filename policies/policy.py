@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from ..models import units
 from ..models.display import unit_of
 from ..models.documents import Document, plain_name
+from ..models.metric_names import meant_metric
 from ..models.units import Count, Number, Ratio, Seconds
 
 MAX_CANDIDATES = 20_000
@@ -101,6 +102,8 @@ class Policy(Document):
         read: dict[str, Limits] = {}
         for name, limits in objectives.items():
             metric = plain_name(name)
+            if meant := meant_metric(metric):
+                raise ValueError(f"{metric}: unknown metric; did you mean '{meant}'?")
             if metric in read:
                 raise ValueError(f"{metric} is repeated")
             try:

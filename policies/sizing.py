@@ -81,7 +81,7 @@ def optimum(sizer: Sizer, result: SearchResult, current: dict[str, Any]) -> Reco
 
 
 def recommend_for_model(model: Model, policy: Policy, method: Method, run: Run) -> Recommendation:
-    sizer = Sizer(model, Judge.of(policy, model), method, run)
+    sizer = Sizer(model, Judge.of(policy, model), method, run.bounded())
     if not sizer.judge.objectives:
         raise InputError(f"a {model.kind} model has no default objectives: give a policy with `objectives`")
     result = sizer.search()

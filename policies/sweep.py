@@ -86,6 +86,7 @@ def sweep(
 ) -> Sweep:
     """Raises InputError if the model takes none of the values."""
     points, refusal = [], None
+    run = run if run.duration else run.bounded()
     for done, value in enumerate(values):
         try:
             changed = model.with_settings({path: value}, "--sweep")

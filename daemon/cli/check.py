@@ -53,6 +53,6 @@ def schema(
     Example:
       gridcast schema policy > policy.schema.json
     """
-    from ..checking import json_schema
+    from ..schemas import json_schema
 
     say_json(json_schema(name))

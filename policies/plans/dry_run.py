@@ -28,7 +28,7 @@ def dry_run(
         def report(_: float, share: float = done / len(stages)) -> None:
             run.progress(share)
 
-        verdicts.append(_StepTrial(stage, policy, replace(run, progress=report), engine).verdict())
+        verdicts.append(_StepTrial(stage, policy, replace(run.bounded(), progress=report), engine).verdict())
     return PlanVerdict(verdicts)
 
 

@@ -6,7 +6,11 @@ import shlex
 import shutil
 from pathlib import Path
 
+import jsonschema
 import pytest
+
+from gridcast.models.metric_names import meant_metric
+from gridcast.models.yaml_text import read_yaml
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -33,9 +37,15 @@ def test_examples_run(page, gridcast, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("file", sorted((ROOT / "examples").glob("*.yaml")), ids=lambda file: file.name)
-def test_example_files_are_valid(file, gridcast):
-    result = gridcast("check-config", file)
+def test_example_files_are_valid_to_the_readers_and_to_editors(file, gridcast):
+    result = gridcast("check-config", file, "--json")
     assert result.status == 0, result.err
+    data, (what,) = read_yaml(file).data, result.json["valid"].values()
+    name = data["kind"] if what == "model" else what.replace("daemon configuration", "config")
+    jsonschema.validate(data, gridcast("schema", name).json)
+    if what == "model":
+        predicted = gridcast("predict", file, "--engine", "analytic", "--json")
+        assert [metric for metric in predicted.json["metrics"] if meant_metric(metric)] == []
 
 
 def anchors(page):

@@ -1,4 +1,4 @@
-"""The main job: a real Redis Cluster, real exporters, a real Prometheus, and gridcast installed from a wheel."""
+"""The main job: a real Redis Cluster, its exporters, a real Prometheus, and gridcast from a wheel."""
 
 import itertools
 import subprocess

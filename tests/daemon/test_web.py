@@ -121,8 +121,13 @@ def test_a_crowd_of_what_ifs_is_turned_away(daemon):
 
 def test_tls_and_basic_authentication(tmp_path, write, needs):
     needs("openssl")
-    request = f"req -x509 -newkey rsa:2048 -nodes -keyout key -out cert -subj /CN=t -addext subjectAltName=IP:{HOST}"
-    subprocess.run(["openssl", *request.split()], cwd=tmp_path, check=True, capture_output=True)
+    request = "req -x509 -newkey rsa:2048 -nodes -keyout key -out cert -subj /CN=t"
+    subprocess.run(
+        ["openssl", *request.split(), "-addext", f"subjectAltName=IP:{HOST}"],
+        cwd=tmp_path,
+        check=True,
+        capture_output=True,
+    )
     web = {
         "tls_server_config": {"cert_file": "cert", "key_file": "key"},
         "basic_auth_users": {"ops": bcrypt.hashpw(b"secret", bcrypt.gensalt(4)).decode()},

@@ -7,9 +7,12 @@ from .processes import CLIENT_CORE, HOST, free_port, http_get, wait_for
 
 
 class Prometheus:
-    """Scrapes `targets` ("host:port") under the label `job`. Ready once every target has been scraped."""
+    """Scrapes `targets` ("host:port") under the label `job`. Ready once every target has been scraped.
 
-    def __init__(self, processes, job, targets, interval=2):
+    `also` gives further jobs' targets, by job. They may come up later.
+    """
+
+    def __init__(self, processes, job, targets, interval=2, also=None):
         self.job, self.interval = job, interval
         address = f"{HOST}:{free_port()}"
         self.url = f"http://{address}"
@@ -18,9 +21,13 @@ class Prometheus:
         self.set_targets(targets)
         period = f"{round(interval * 1000)}ms"
         discovery = [{"files": [self._targets_file.name], "refresh_interval": "1s"}]
+        others = [
+            {"job_name": other, "static_configs": [{"targets": list(addresses)}]}
+            for other, addresses in (also or {}).items()
+        ]
         config = {
             "global": {"scrape_interval": period, "scrape_timeout": period},
-            "scrape_configs": [{"job_name": job, "file_sd_configs": discovery}],
+            "scrape_configs": [{"job_name": job, "file_sd_configs": discovery}, *others],
         }
         (processes.folder / f"{name}.yml").write_text(json.dumps(config))
         flags = [
@@ -29,7 +36,7 @@ class Prometheus:
             f"--web.listen-address={address}",
         ]
         processes.spawn(name, "prometheus", *flags, core=CLIENT_CORE)
-        wait_for("the first scrapes", lambda: len(self.query("up")) >= len(targets))
+        wait_for("the first scrapes", lambda: len(self.query(f'up{{job="{job}"}}')) >= len(targets))
 
     def set_targets(self, targets):
         """Prometheus takes up to 5 s to act on a change."""

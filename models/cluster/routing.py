@@ -119,6 +119,22 @@ class StarZone(Zone):
         return [Leg(source, tuple(dict.fromkeys(links)), target)]
 
 
+class VivaldiZone(StarZone):
+    """Latency is the distance between coordinates, in milliseconds, plus both ends' heights."""
+
+    def __init__(self, name: str, zone: Zone | None) -> None:
+        super().__init__(name, zone)
+        self.coordinates: dict[Point, list[float]] = {}
+
+    def legs(self, source: Point, target: Point) -> Sequence[Leg]:
+        if source not in self.coordinates or target not in self.coordinates:
+            return []
+        start, end = self.coordinates[source], self.coordinates[target]
+        latency = (math.dist(start[:2], end[:2]) + abs(start[2]) + abs(end[2])) / 1000
+        distance = Resource(math.inf, latency, is_fat_pipe=True)
+        return [Leg(source, (*self.port(source).up, distance, *self.port(target).down), target)]
+
+
 class Route(NamedTuple):
     shared: Links
     latency: float

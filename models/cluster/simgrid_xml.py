@@ -10,7 +10,18 @@ from ..errors import InputError, did_you_mean
 from ..markup import place_of, read_xml
 from .hosts import parse_numbers
 from .platform import MAX_NODES, Host, HostKind, Platform, PowerState
-from .routing import Leg, Links, Point, Port, Resource, ShortestPathZone, StarZone, UnroutedZone, Zone
+from .routing import (
+    Leg,
+    Links,
+    Point,
+    Port,
+    Resource,
+    ShortestPathZone,
+    StarZone,
+    UnroutedZone,
+    VivaldiZone,
+    Zone,
+)
 from .simgrid_units import BANDWIDTH, SPEED, TIME, WATTS, quantity
 
 _ZONES: dict[str, Callable[[str, Zone | None], Zone]] = {
@@ -20,6 +31,7 @@ _ZONES: dict[str, Callable[[str, Zone | None], Zone]] = {
     "dijkstra": ShortestPathZone,
     "dijkstracache": ShortestPathZone,
     "cluster": StarZone,
+    "vivaldi": VivaldiZone,
 }
 _ROUTES = ("route", "zoneRoute", "ASroute", "bypassRoute", "bypassZoneRoute", "bypassASroute")
 _WITHOUT_EFFECT = ("prop", "config", "actor", "process", "storage", "storage_type", "trace", "random")
@@ -42,7 +54,7 @@ def read_platform(path: Path) -> Platform:
     )
     if not compute:
         raise InputError(f"{path}: has no host that can run jobs")
-    return Platform(str(path), compute, storage, tuple(reader.notes[:1]))
+    return Platform(str(path), compute, storage, tuple(reader.notes[:3]))
 
 
 @contextmanager
@@ -107,6 +119,17 @@ def _port_maker(element: Element) -> Callable[[], Port]:
     return make
 
 
+def _locate(element: Element, point: Point, zone: VivaldiZone) -> None:
+    coordinates = [float(word) for word in _text(element, "coordinates", "0 0 0").split()]
+    if len(coordinates) != 3 or not all(abs(value) < 1e15 for value in coordinates):
+        raise ValueError("coordinates: expected three numbers")
+    zone.coordinates[point] = coordinates
+    if element.tag == "peer":
+        zone.ports[point] = Port(
+            *(_link_maker(element, side, "", "SHARED")()[:1] for side in ("bw_out", "bw_in"))
+        )
+
+
 def _power_state(speed: str, watts: str | None) -> PowerState:
     levels = [quantity(level, WATTS) for level in watts.split(":")] if watts else [0.0, 0.0]
     if len(levels) not in (2, 3):
@@ -117,9 +140,9 @@ def _power_state(speed: str, watts: str | None) -> PowerState:
 @lru_cache(256)
 def _host_kind(speed: str, cores: str, pstate: str, wattage: str, sleeping: str) -> HostKind:
     speeds = speed.split(",")
-    watts = wattage.split(",") if wattage else [""] * len(speeds)
-    if len(watts) != len(speeds):
-        raise ValueError(f"has {len(speeds)} speeds, but {len(watts)} entries in wattage_per_state")
+    # SimGrid minds a wrong count only when it is asked for energy, and published platforms have some.
+    is_metered = bool(wattage) and wattage.count(",") == speed.count(",")
+    watts = wattage.split(",") if is_metered else [""] * len(speeds)
     states = list(map(_power_state, speeds, watts))
     sleeps = {}
     for entry in filter(None, sleeping.split(",")):
@@ -130,7 +153,7 @@ def _host_kind(speed: str, cores: str, pstate: str, wattage: str, sleeping: str)
         for switching in numbers[1:]:  # a switch keeps the host fully busy
             states[switching] = states[switching]._replace(idle=states[switching].full)
     count, initial = _whole(cores, "core", range(1, 10**6)), _whole(pstate, "pstate", range(len(states)))
-    kind = HostKind(tuple(states), count, initial, bool(wattage), sleeps)
+    kind = HostKind(tuple(states), count, initial, is_metered, sleeps)
     if initial not in kind.computing:
         raise ValueError(f"pstate: a host cannot start in state {initial}, which is for sleeping")
     return kind
@@ -163,7 +186,9 @@ class _Reader:
                 new_port = _port_maker(element)
                 zone.ports |= {point: new_port() for point in self._add_numbered_hosts(element, zone)}
             case "host" | "peer":
-                self._add_hosts(element, zone, [_text(element, "id")])
+                (point,) = self._add_hosts(element, zone, [_text(element, "id")])
+                if isinstance(zone, VivaldiZone):
+                    _locate(element, point, zone)
             case "router":
                 self._add_point(_text(element, "id"), zone)
             case "link":
@@ -215,13 +240,18 @@ class _Reader:
 
     def _add_hosts(self, element: Element, zone: Zone, names: list[str]) -> list[Point]:
         properties = {_text(prop, "id"): _text(prop, "value") for prop in element.findall("prop")}
+        wattage = properties.get("wattage_per_state", properties.get("watt_per_state", ""))
         kind = _host_kind(
             _text(element, "speed", element.get("power")),
             _text(element, "core", "1"),
             _text(element, "pstate", "0"),
-            properties.get("wattage_per_state", properties.get("watt_per_state", "")),
+            wattage,
             properties.get("sleep_pstates", ""),
         )
+        if wattage and not kind.is_metered:
+            self.notes.append(
+                f"{place_of(element)}: wattage_per_state is ignored: it needs an entry for each speed."
+            )
         points = [self._add_point(name, zone) for name in names]
         for point in points:
             role = properties.get("role", "").lower() or _ROLES_BY_NAME.get(point.name, "compute_node")

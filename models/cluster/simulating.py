@@ -125,6 +125,8 @@ def predicted(
 ) -> Prediction:
     """What both engines answer, from their figures."""
     warnings = list(model.full_platform().notes)
+    if model.policy.switches_off and not model.rules().boot_allowance:
+        warnings.append("Nodes are taken to boot at once, since `platform.power.boot_time` is not given.")
     if isinstance(model.workload, Path):
         workload = load_workload(model.workload)
         warnings += workload.notes if workload.requests else (*workload.notes, "The workload has no jobs.")

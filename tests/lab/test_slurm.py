@@ -50,8 +50,6 @@ def test_the_mean_wait_at_two_other_sizes(tmp_path, needs):
                 metrics["waiting_time_mean"]["mean"],
                 mean_wait(tmp_path / f"{scheduler}{nodes}.psv"),
             )
-            print(
-                f"{scheduler}, {len(jobs)} jobs, {nodes} nodes: predicted {predicted:.2f} s, real {real:.2f} s"
-            )
+            print(f"{scheduler}, {len(jobs)} jobs on {nodes}: predicted {predicted:.2f} s, real {real:.2f} s")
             errors.append(abs(predicted / real - 1))
     assert max(errors) <= 0.15

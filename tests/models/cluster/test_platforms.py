@@ -43,6 +43,11 @@ def test_units(text, units, value):
         (cluster('bb_bw="50Bps" bb_lat="3s"'), 5 + 20),
         (cluster('limiter_link="25Bps"'), 2 + 40),
         (
+            '<zone id="z" routing="Vivaldi"><host id="b" speed="1f" coordinates="3000 0 1000"/>'
+            '<peer id="a" speed="1f" coordinates="0 -4000 0" bw_in="1Bps" bw_out="10Bps"/></zone>',
+            6 + 100,
+        ),
+        (
             f'<AS id="z" routing="Floyd">{HOSTS}<router id="r"/>'
             '<link id="l" bandwidth="100Bps" latency="1s"/>'
             '<link id="m" bandwidth="10Bps" latency="2s"/><route src="a" dst="r"><link_ctn id="l"/></route>'
@@ -95,6 +100,13 @@ def test_a_cluster_grows_and_other_platforms_say_why_not(tmp_path):
     assert "can grow only" in model_of(tmp_path, [], xml=HOSTS, servers=3).why_impossible()
 
 
+def test_energy_is_unknown_unless_each_speed_has_its_watts(tmp_path):
+    xml = '<host id="a" speed="1f,2f"><prop id="wattage_per_state" value="1:2"/></host>'
+    prediction = model_of(tmp_path, [job("j", 1)], xml=xml).predict()
+    assert "energy_joules" not in prediction.metrics
+    assert "wattage_per_state is ignored" in prediction.warnings[0]
+
+
 def test_failures_take_the_fastest_hosts(tmp_path):
     xml = '<host id="a" speed="4f"/><host id="b" speed="1f"/>'
     assert times(model_of(tmp_path, [job("j", "p")], {"p": task(cpu=8)}, xml).with_failures(1)) == {
@@ -113,7 +125,7 @@ def test_failures_take_the_fastest_hosts(tmp_path):
         (cluster(radical="0-999999999"), "limit of 100,000"),
         (cluster('topology="TORUS"'), "cannot send data in a TORUS"),
         ('<host id="master_host" speed="1f"/>', "no host that can run jobs"),
-        ('<host id="a" speed="1f,2f"><prop id="wattage_per_state" value="1:2"/></host>', "2 speeds, but 1"),
+        ('<host id="a" speed="1f"><prop id="wattage_per_state" value="12"/></host>', "expected idle:full"),
     ],
 )
 def test_faults_are_named(tmp_path, xml, message):

@@ -142,6 +142,12 @@ def test_idle_timeout(tmp_path, subtime, spare, start, joules):
     assert means(model.simulate(Run()))["energy_joules"] == pytest.approx(joules)
 
 
+def test_a_missing_boot_time_is_pointed_out(tmp_path):
+    model = model_of(tmp_path, [job("a", 1)], power_policy={"idle_timeout": 20})
+    assert "boot at once" in model.predict().warnings[0]
+    assert not model.with_settings({"platform.power": POWER}).predict().warnings
+
+
 def test_a_spare_node_boots_ahead_of_need(tmp_path):
     jobs = [job("a", 500, 1, 100), job("b", 10, 1, 200)]
     model = model_of(tmp_path, jobs, platform=METERED, power_policy={"idle_timeout": 20, "spare_nodes": 1})

@@ -137,12 +137,21 @@ class Work:
     """Each number of live copies that some key has, with its share of the operations."""
     is_transactional: bool
 
-    @property
+    @cached_property
+    def per_read(self) -> list[float]:
+        """By demand: how often any server pays it."""
+        return list(self.read.sum(axis=1).tolist())
+
+    @cached_property
+    def per_write(self) -> list[float]:
+        return list(self.write.sum(axis=1).tolist())
+
+    @cached_property
     def reads(self) -> float:
         """In a mean request."""
         return sum(shape.share * shape.reads for shape in self.shapes)
 
-    @property
+    @cached_property
     def writes(self) -> float:
         return sum(shape.share * shape.writes for shape in self.shapes)
 

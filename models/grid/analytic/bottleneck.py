@@ -7,13 +7,8 @@ from .solver import Solver
 from .transactions import Transactions
 
 _BUSY = 0.5  # below this utilisation, no server is worth calling a bottleneck
+_STEPS_IN_A_HOLD = 3
 _CONTENDED = 0.2  # of the latency, lost to lock waits and retries
-
-
-def _queueing_without_aborts(solver: Solver) -> float:
-    """In the three steps for which a lock is held."""
-    rate = solver.rate / solver.attempts
-    return 3 * max(queue.wait(queue.idle(rate, solver.tightness)) for queue in solver.queues)
 
 
 def _contention(solver: Solver) -> str | None:
@@ -23,15 +18,15 @@ def _contention(solver: Solver) -> str | None:
     lost = 1 - 1 / solver.attempts + solver.work.writes * paths.conflicts.wait.mean / solver.latency.mean
     if lost < _CONTENDED and solver.overload != "locks":
         return None
-    if _queueing_without_aborts(solver) > solver.unloaded_hold:
-        return None  # locks are held long because CPUs are short
+    if _STEPS_IN_A_HOLD * max(solver.waits(solver.rate / solver.attempts)) > solver.unloaded_hold:
+        return None  # even without retries, locks would be held long because CPUs are short
     if paths.conflicts.distinct < 0.5:
         return (
             "One hot key's lock is the bottleneck, so more servers will not help. "
             "Write that key less often, or split it into several."
         )
     helps = [
-        "a lower admission limit" if solver.limit else "an admission limit",
+        "a lower admission limit" if solver.limits.limit else "an admission limit",
         "fewer writes to a transaction",
     ]
     if solver.model.ownership == "multi-master" and solver.model.copies > 1:

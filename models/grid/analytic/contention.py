@@ -8,8 +8,8 @@ from ..mix import Shape
 from .delays import INSTANT, Delay, either, mixture
 from .locks import Hold, Level, Lock
 
-MOST_ATTEMPTS = 1e6
-_DEADLOCK_TOLL = 0.8  # the second to time out is spared only if the first one's abort reaches it in time
+_MOST_ATTEMPTS = 1e6
+DEADLOCK_TOLL = 0.8  # the second to time out is spared only if the first one's abort reaches it in time
 
 
 class Hazards(NamedTuple):
@@ -75,8 +75,8 @@ def conflicts(
         window = hazards.deadlock_window + hazards.exposure * queued * wait.mean
         crossed = -math.expm1(-rate * (1 - times_out) * window)
         overtakers = rate * (1 - times_out) * hazards.stale_window
-        deadlocked, stale = _DEADLOCK_TOLL * crossed, overtakers / (1 + 2 * overtakers)
-        tries = 1 / max((1 - times_out) * (1 - deadlocked) * (1 - stale), 1 / MOST_ATTEMPTS)
+        deadlocked, stale = DEADLOCK_TOLL * crossed, overtakers / (1 + 2 * overtakers)
+        tries = 1 / max((1 - times_out) * (1 - deadlocked) * (1 - stale), 1 / _MOST_ATTEMPTS)
         fates.append(Fate(tries, crossed))
         causes = share * (tries - 1) / (times_out + deadlocked + stale or 1.0)
         retries += share * (tries - 1)
@@ -113,7 +113,7 @@ def attempts(shape: Shape, levels: Sequence[Level], found: Conflicts) -> tuple[f
     for (share, each), (tries, _) in zip(levels, found.fates, strict=True):
         draws = min(shape.keys, share / each)
         by_levels += draws * math.log1p(shape.writes * share / draws * (tries - 1))
-    total = math.exp(min(shape.keys * math.log(per_key), by_levels, math.log(MOST_ATTEMPTS)))
+    total = math.exp(min(shape.keys * math.log(per_key), by_levels, math.log(_MOST_ATTEMPTS)))
     requests = []
     for level, (tries, _) in zip(levels, found.fates, strict=True):
         written = min(shape.writes * level.each, 1.0)

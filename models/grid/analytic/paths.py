@@ -5,12 +5,14 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
 
 from ..keys import Floats
 from ..work import Work
 from .delays import Delay, message
-from .queues import Revisit
+from .revisits import Revisits
 from .servers import Role
 
 if TYPE_CHECKING:
@@ -20,11 +22,18 @@ Ways = Sequence[tuple[float, Delay]]
 """How something can go, each with its chance."""
 
 
+class Messages(NamedTuple):
+    hop: Delay
+    round_trip: Delay
+    client_hop: Delay
+    client_trip: Delay
+
+
 @dataclass(frozen=True)
 class Timing:
     """The life of a request once it is admitted. Lists are by shape."""
 
-    courses: Sequence[Ways]
+    ways: Sequence[Ways]
     attempts: Sequence[float]
     parts: Mapping[str, float]
     """Figures that a calibration can compare with a system's own."""
@@ -33,30 +42,29 @@ class Timing:
 class Paths(ABC):
     """The steps that a client waits for."""
 
-    roles: Mapping[str, Floats]
+    roles: dict[str, Floats]
     """By name and server: how often it plays that part."""
     entry: Floats
-    """By server: its share of the admissions."""
+    """By server: how often it admits a request."""
     admissions: Sequence[float]
     """By shape: how often a request is admitted."""
     weights: Sequence[float]
     """Of the terms of `Work.attempt_terms` in a mean request."""
     awaited: Mapping[int, float]
     """By demand, where it is not 1: the share of those steps that a client waits for."""
+    revisits: Revisits
     own_cost: float
     """A request's CPU seconds at its coordinators, while it holds a place there."""
     own_steps: float
     """The visits that make up that cost."""
 
     def __init__(self, model: GridModel, work: Work) -> None:
-        self.model, self.work, self.demands = model, work, model.demands
-        self.hop = message(model.network_delay, model.network_jitter)
-        self.client_hop = message(model.client_hop, model.network_jitter)
-        self.round_trip, self.client_trip = self.hop.repeated(2), self.client_hop.repeated(2)
-
-    @abstractmethod
-    def revisits(self) -> list[tuple[str, Revisit]]:
-        """Each with the role of the server that is visited."""
+        self.model, self.work = model, work
+        self.shares = np.array([shape.share for shape in work.shapes])
+        hop, client_hop = (
+            message(mean, model.network_jitter) for mean in (model.network_delay, model.client_hop)
+        )
+        self.messages = Messages(hop, hop.repeated(2), client_hop, client_hop.repeated(2))
 
     @abstractmethod
     def time(self, roles: Mapping[str, Role], rate: float, pace: float) -> Timing:
@@ -66,14 +74,15 @@ class Paths(ABC):
         """How much longer than at the last `time` a request would wait for the hottest keys."""
         return 0.0
 
-    def _beside(self, demand: float) -> float:
-        """The part of a step that leaves other cores free, and so counts as time away from the queue."""
-        return demand * (1 - 1 / self.model.core_count)
+    @property
+    def hold(self) -> float:
+        """The mean time for which a lock is held."""
+        return 0.0
 
-    def _replies(self, count: float, asked: float) -> Revisit:
-        """The answers to one fork, among themselves. `asked` is the demand that each comes from."""
-        spread = (self.round_trip.variance + asked**2) ** 0.5
-        return Revisit(spread, count * max(count - 1, 0.0) / 2 * self.demands.reply**2)
+    def awaited_steps(self) -> Floats:
+        """By demand: the share of its steps in which a client waits for a queue."""
+        demands = enumerate(self.model.demands.in_order())
+        return np.array([self.awaited.get(step, 1.0) if demand else 0.0 for step, demand in demands])
 
     def _pay_own(self, *payments: tuple[float, float]) -> None:
         """Each is a count and a demand."""

@@ -25,11 +25,6 @@ class Revisit(NamedTuple):
         return Revisit(self.gap, count * self.product, count * self.held, self.detours)
 
 
-def in_turn(first: float, gap: float, then: float, detours: float = 0.0) -> Revisit:
-    """For two demands, of which the second follows from the first."""
-    return Revisit(gap, first * then, then if first else 0.0, detours)
-
-
 def seen_idle(utilization: float, tightness: float) -> float:
     """One less the utilisation that an arrival meets, which leaves out its own part of the load.
 
@@ -113,3 +108,7 @@ class Queue:
 
     def wait(self, idle: float) -> float:
         return self.busy_chance(idle) * self.residual / (self.cores * idle)
+
+    def swing(self, idle: float) -> float:
+        """How far the variance of the number of clients here exceeds its mean."""
+        return self.busy_chance(idle) * (1 / idle - 1) ** 2 if self.steps > 0 else 0.0

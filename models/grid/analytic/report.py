@@ -54,11 +54,11 @@ class _Details(Mapping[str, Any]):
 
 def _requests(solver: Solver) -> tuple[Figures, dict[str, Figures]]:
     """For all requests, and by class."""
-    shapes, timing, queued = solver.work.shapes, solver.timing, solver.admission_wait()
+    shapes, timing, queued = solver.work.shapes, solver.timing, solver.admission_wait
     names = list(dict.fromkeys(shape.name for shape in shapes))
     ways, facts = [], []
-    for index, (shape, survival) in enumerate(zip(shapes, solver.survivals, strict=True)):
-        for chance, way in timing.courses[index]:
+    for index, (shape, survival) in enumerate(zip(shapes, solver.limits.survivals, strict=True)):
+        for chance, way in timing.ways[index]:
             if chance > 1e-9:
                 ways.append(way + queued.repeated(solver.paths.admissions[index]))
                 weight = shape.share * chance * max(survival, 1e-100)
@@ -67,7 +67,7 @@ def _requests(solver: Solver) -> tuple[Figures, dict[str, Figures]]:
     mixes = np.array([weights, *(weights * (classes == n) for n in range(len(names)) if len(names) > 1)])
     totals = mixes.sum(axis=1)
     columns = {
-        "throughput": solver.rate * solver.completion * totals / totals[0],
+        "throughput": solver.rate * solver.limits.completion * totals / totals[0],
         "latency_mean": mixes @ means / totals,
         **dict(zip(_PERCENTILES, quantiles(ways, mixes, list(_PERCENTILES.values())).T, strict=True)),
         "abort_ratio": np.maximum(1 - totals / (mixes @ attempts), 0.0),
@@ -94,7 +94,7 @@ def prediction_of(solver: Solver) -> Prediction:
         figures, classes = _requests(solver)
         figures |= solver.timing.parts
         if model.admission == "reject":
-            figures["rejection_ratio"] = max(1 - solver.survival, 0.0)
+            figures["rejection_ratio"] = max(1 - solver.limits.survival, 0.0)
         if any(queue.utilization(solver.rate) > 1.05 for queue in solver.queues):
             unreliable = "backups are sent more writes than they can apply, so they fall ever further behind"
         if not solver.is_settled or figures["abort_ratio"] > _ROUGH_ABORT_RATIO:

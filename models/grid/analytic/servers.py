@@ -82,9 +82,7 @@ class Servers:
     def __init__(self, model: GridModel, work: Work, paths: Paths) -> None:
         self.model, self.paths = model, paths
         demands = np.array(model.demands.in_order())
-        awaited = np.array(
-            [paths.awaited.get(step, 1.0) * (demand > 0) for step, demand in enumerate(demands)]
-        )
+        awaited = paths.awaited_steps()
         forked = np.zeros_like(demands)
         forked[[PREPARE, COMMIT] if work.is_transactional else [SERVE, REPLICATE]] = 1.0
         terms = work.attempt_terms.reshape(-1, len(demands), model.servers)
@@ -96,7 +94,7 @@ class Servers:
         played = np.array([paths.entry, *paths.roles.values()]) @ self.members
         played /= np.maximum(played.sum(axis=1, keepdims=True), 1e-300)
         self.shares = played[1:]
-        revisits = [(role, revisit) for role, revisit in paths.revisits() if revisit.product or revisit.held]
+        revisits = [(role, revisit) for role, revisit in paths.revisits if revisit.product or revisit.held]
         self.queues = []
         for size, (entry, *shares) in zip(sizes.tolist(), (played / sizes).T.tolist(), strict=True):
             plays = dict(zip(paths.roles, shares, strict=True))

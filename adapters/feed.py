@@ -18,7 +18,7 @@ from .series.selectors import Selector
 from .sources.base import Source
 from .sources.config import SourceConfig
 from .sources.recording import Snapshot, read_recording
-from .survey import Survey
+from .survey import FEWEST_SCRAPES, Survey
 from .systems.catalog import built_in_profiles, load_profile, name_filter
 from .systems.profile import Profile
 from .windows import WINDOWS_PER_TIER, lay_out
@@ -92,14 +92,12 @@ class Feed:
                 f"{self.source.name} is a single scrape, and rates need history: use a recording with "
                 "timestamps, or a Prometheus. `gridcast inspect` takes a single scrape"
             )
-        start, end = span = self.span(until)
+        span = self.span(until)
         try:
             survey = self._look(span)
             if not survey.interval:
                 raise survey.no_servers(span)
-            # A window is complete once the scrape after its end has arrived.
-            tiers = lay_out(start, end - survey.interval, survey.interval, self.config.step)
-            seen = self._finish(self._read(tiers, span), span)
+            seen = self._finish(self._read(self._tiers(span), span), span)
         finally:
             self.source.rest()
         return seen.until(_last_complete(seen, allow_silence=self.is_live and until is None))
@@ -121,17 +119,26 @@ class Feed:
             self._survey.look(span)
         return self._survey
 
+    def _tiers(self, span: Span) -> list[Floats]:
+        """Age is counted from the last data, so that a long silence does not coarsen what came before."""
+        interval, step = self.survey.interval, self.config.step
+        start, end = span[0], span[1] - interval  # a window is complete once the scrape after it has arrived
+        if (silence := self.survey.silent_since(span)) is None:
+            return lay_out(start, end, interval, step)
+        before = lay_out(start, silence, interval, step)
+        return lay_out(float(before[0][-1]) if before else silence, end, interval, step) + before
+
     def _read(self, tiers: list[Floats], span: Span) -> list[str]:
         """Fills the cache. Returns notes on what went wrong."""
         self._cache.keep_only(tiers)
         self.survey.targets.forget_before(span[0])
         fresh_after = min(self._read_until, span[1]) - _LONGEST_DELAY - 2 * self.survey.interval
         retry_old = self._cycles % _CYCLES_BETWEEN_LOOKS == 1
-        readings = [
-            Reading(self.survey, edges, span[1], is_recent=not age)
-            for age, tier in enumerate(tiers)
-            for edges in self._cache.to_read(tier, fresh_after, retry=retry_old or not age)
-        ]
+        readings = []
+        for tier in tiers:
+            is_recent = tier[1] - tier[0] < 1.5 * (tiers[0][1] - tiers[0][0])
+            for edges in self._cache.to_read(tier, fresh_after, retry=retry_old or is_recent):
+                readings.append(Reading(self.survey, edges, span[1], is_recent))
         notes = []
         while readings:
             reading = readings.pop(0)
@@ -154,6 +161,8 @@ class Feed:
         model = reduce(merge, (case.model for case in cases), profile.model)
         self._profiles = [profile.model_copy(update={"model": model})]
         notes += [case.say for case in cases if case.say]
+        if seen.ends[-1] - seen.starts[0] < (FEWEST_SCRAPES - 4) * self.survey.interval:  # 4 go on the edges
+            notes.append(self.survey.history_needed())
         signals = {name: values for name, values in seen.signals.items() if name not in profile.named_cases}
         seen = replace(seen, signals=signals, notes=tuple(dict.fromkeys(notes)))
         if self.profile.is_grid:

@@ -15,7 +15,8 @@ from .systems.profile import Profile
 from .targets import Targets
 
 UP = Selector.of("up")
-_FEWEST_SCRAPES = 24
+FEWEST_SCRAPES = 18
+_SILENT_SCRAPES = 40
 _RECENT_SPANS = (120.0, 1800.0, 6 * 3600.0)
 
 
@@ -29,6 +30,7 @@ class Survey:
         self._own_names = frozenset(filter(self._is_wanted, sorted(names)))
         self.targets = Targets(self.profile, selector)
         self.interval = 0.0
+        self._last_sample = 0.0
         self._joined_names: frozenset[str] = frozenset()
 
     def _detect(self, profiles: Sequence[Profile], names: frozenset[str], selector: Selector) -> Profile:
@@ -58,10 +60,11 @@ class Survey:
             return NotEnoughEvidence(f"{name} has no {system} samples in the {length} up to {end}")
         if not self.interval:
             return NotEnoughEvidence(f"{name} has only one scrape so far, and rates need several")
-        every, needed = (show_duration(count * self.interval) for count in (1, _FEWEST_SCRAPES))
-        return NotEnoughEvidence(
-            f"{name} is scraped every {every}, so a model needs {needed} of history or more"
-        )
+        return NotEnoughEvidence(self.history_needed())
+
+    def history_needed(self) -> str:
+        every, needed = (show_duration(count * self.interval) for count in (1, FEWEST_SCRAPES))
+        return f"{self.source.name} is scraped every {every}, so a model needs {needed} of history or more"
 
     def expand(self, selector: Selector) -> list[Selector]:
         """One selector for each metric that the source has."""
@@ -93,7 +96,16 @@ class Survey:
         if interval and not interval / 1.5 < self.interval < interval * 1.5:
             self.interval = interval
         if recent:
+            self._last_sample = max(float(one.times[-1]) for one in recent)
             self._learn_labels(recent)
+
+    def silent_since(self, span: Span) -> float | None:
+        """When the servers were last heard from, if that is long ago."""
+        (start, end), long = span, _SILENT_SCRAPES * self.interval
+        heard = max([self._last_sample, *(target.last_seen for target in self.targets.all())])
+        if end - heard > long:
+            heard = self.source.last_seen(self.anchors(), max(heard, start), end) or heard
+        return heard if start < heard < end - long else None
 
     def _recent_samples(self, span: Span) -> list[Series]:
         anchors, (start, end) = self.anchors(), span
@@ -111,7 +123,7 @@ class Survey:
 
     def _learn_labels(self, recent: Sequence[Series]) -> None:
         """The labels of `up` are those that Prometheus adds, whatever the replica's label is called."""
-        end = max(float(one.times[-1]) for one in recent)
+        end = self._last_sample
         instances = Matcher.any_of("instance", [one.labels.get("instance", "") for one in recent[:200]])
         for selector in self.expand(UP):
             selector &= self.targets.selector & Selector((instances,))

@@ -124,7 +124,7 @@ class Scraper(Source):
 
     def names(self, selector: Selector, start: float, end: float) -> frozenset[str]:
         names = self._held(start, end).names(selector, start, end)
-        if not names and not self._polls:
+        if not names and self._log.is_empty():
             raise NotEnoughEvidence(
                 f"{self.name} has no history yet: an exporter keeps none, so `gridcast run` gathers it"
             )

@@ -91,6 +91,10 @@ class ScrapeLog:
             for at, target, samples in database.execute(query, (start, end)):
                 yield at, target, json.loads(zlib.decompress(samples))
 
+    def is_empty(self) -> bool:
+        with self._transaction() as database:
+            return not database.execute("SELECT 1 FROM scrapes LIMIT 1").fetchone()
+
     def thin(self, now: float, interval: float, window: float) -> None:
         keep_first = """
             DELETE FROM scrapes WHERE time < :before AND rowid NOT IN (

@@ -125,7 +125,7 @@ def test_the_real_recordings_give_the_load_that_the_client_sent(reference, syste
     seen = r.observe(folder / "calibration.om.gz", until=None)
     during = client[(client["end"] > seen.starts[0]) & (client["end"] <= seen.ends[-1])]
     assert r.load(seen).mean() == pytest.approx(during["ops"].mean(), rel=0.02)
-    assert seen.signal("writes").sum(axis=0).mean() == pytest.approx(during["writes"].mean(), rel=0.02)
+    assert np.nansum(seen.signal("writes"), axis=0).mean() == pytest.approx(during["writes"].mean(), rel=0.02)
 
 
 LABEL_TEXT = st.text(st.characters(exclude_characters="\r\ufeff", exclude_categories=["Cs"]), min_size=1)

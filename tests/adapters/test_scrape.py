@@ -99,7 +99,10 @@ def test_a_thinned_week_is_bounded_and_still_gives_the_load(exporter, tmp_path):
     with exporter.feed(tmp_path) as feed:
         seen = feed.observe(None)
     assert seen.ends[-1] - seen.starts[0] > 6.9 * 24 * HOUR and r.is_whole(seen, 1).mean() > 0.99
-    np.testing.assert_allclose(r.load(seen)[:-2], r.true_rate(seen)[:-2], rtol=0.05)
+    np.testing.assert_allclose(
+        r.load(seen)[:-2], r.true_rate(seen)[:-2], rtol=0.1
+    )  # a 40-minute wave, smoothed
+    assert r.load(seen).mean() == pytest.approx(r.true_rate(seen).mean(), rel=0.01)
 
 
 def test_a_corrupt_history_is_set_aside(tmp_path):

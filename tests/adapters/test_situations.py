@@ -101,8 +101,10 @@ def test_sparse_scrapes_give_rates_within_five_percent(see, name):
 
 
 def test_too_few_sparse_scrapes_give_the_interval_and_the_history_needed(see):
-    with pytest.raises(NotEnoughEvidence, match=r"every 5 min, so a model needs 2 h"):
+    with pytest.raises(NotEnoughEvidence, match=r"every 5 min, so a model needs 1.5 h"):
         see("every_five_minutes", until=END - 48 * HOUR + 700)
+    (note,) = see("every_minute", until=END - 12 * HOUR + 400).notes
+    assert "every 1 min, so a model needs 18 min" in note
 
 
 def test_history_survives_a_change_of_scrape_interval(see):
@@ -129,6 +131,14 @@ def test_silence_is_unknown_but_flat_counters_are_zero(see):
     assert silent.ends[-1] >= END - 60
     assert all(np.isnan(values[:, -55:]).all() for values in silent.signals.values())
     assert (idle.signal("reads")[:, -55:] == 0).all() and (idle.signal("up") == 1).all()
+
+
+def test_a_long_silence_does_not_coarsen_what_came_before(see):
+    seen = see("clean", until=END + 48 * HOUR)
+    assert seen.ends[-1] >= END + 48 * HOUR - 60 and (r.members(seen)[seen.starts > END] == 0).all()
+    before = seen.until(END - 30)
+    assert set((before.ends - before.starts)[-100:]) == {30} and before.ends[-1] == END - 30
+    assert_load_is_true(before)
 
 
 def test_dropped_counters_are_unknown_not_zero(see):

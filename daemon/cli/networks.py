@@ -1,12 +1,14 @@
 """`convert` and `template`."""
 
+import json
 from pathlib import Path
 from typing import Annotated
 
 from typer import Argument, Option
 
+from ...models.display import table
 from . import options as o
-from .output import say, say_json, table
+from .output import say, say_json
 
 _OUTPUT_HELP = "A .yaml or .jsimg file.  [default: YAML on standard output]"
 Output = Annotated[Path | None, Option("-o", "--output", metavar="FILE", help=_OUTPUT_HELP)]
@@ -65,6 +67,10 @@ def template(
         print(export(model, output), end="")
 
 
+def _as_typed(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False).replace('"', "")
+
+
 def _list_templates(as_json: bool) -> None:
     from ...models.network.templates import describe_templates
 
@@ -74,7 +80,7 @@ def _list_templates(as_json: bool) -> None:
         return
     for name, found in templates.items():
         rows = [
-            [f"  {parameter}", str(facts["default"]), facts["help"]]
+            [f"  {parameter}", f"{facts['help']}  [default: {_as_typed(facts['default'])}]"]
             for parameter, facts in found["parameters"].items()
         ]
         say([f"{name}: {found['summary']}", *(table(rows) if rows else []), ""])

@@ -2,6 +2,7 @@
 
 import ast
 import math
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -60,7 +61,7 @@ def evaluate(formula: str, n: Floats) -> Floats:
     if len(formula) > MAX_FORMULA_LENGTH:
         raise ValueError(f"the formula is longer than the limit of {MAX_FORMULA_LENGTH} characters")
     try:
-        if set(formula) & set("'\"\\#"):
+        if re.search(r"""['"\\#]|[\d.](?!e[-+]?\d)[a-z]""", formula.lower()):  # Python would warn of these
             raise SyntaxError
         tree = ast.parse(" ".join(formula.lower().replace("^", "**").split()), mode="eval")
     except (SyntaxError, ValueError, MemoryError):

@@ -1,4 +1,4 @@
-"""What is reported. Both engines fill one table of totals, and every mean is a ratio of two of its entries."""
+"""What is reported. Both engines fill one table of totals, and every mean is a ratio of two entries."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ from ..documents import plain_name
 from ..errors import did_you_mean
 from ..prediction import Estimate
 from .distributions import Floats
-from .schema import Measure
+from .schema import Measure, Region
 from .topology import Scope, Topology
 
 MOST_CLASS_PERCENTILES = 16
@@ -19,7 +19,7 @@ MOST_CLASS_PERCENTILES = 16
 
 
 class Total(IntEnum):
-    """The first axis of the table. The rows are places, regions and the system; the last column is all classes."""
+    """The table's first axis. Rows are places, regions and the system; the last column is all classes."""
 
     POPULATION = 0  # job-seconds
     VISITS = 1
@@ -32,11 +32,11 @@ class Total(IntEnum):
     SPANS = 8
     WEIGHT = 9
     MEMORY = 10
+    UNTHINKING = 11  # the system's sojourn, less the time at closed classes' reference delays
     # `complete` works out the rest.
-    OFFERED = 11
-    CYCLES = 12  # completions of the chains that a class comes from
-    TIME = 13
-    UNTHINKING = 14  # the system's sojourn, less the time at closed classes' reference delays
+    OFFERED = 12
+    CYCLES = 13  # completions of the chains that a class comes from
+    TIME = 14
 
 
 _STATIONS = {"queue", "delay", "router", "switch", "fork", "join", "semaphore"}
@@ -104,9 +104,10 @@ class Report:
         self._rows: dict[str, list[int]] = {}
         for row, name in enumerate(self.names):
             self._rows.setdefault(name, []).append(row)
-        self._origins, self._thinking = self._chains_by_class(), self._thinking_stops()
+        self._origins = self._chains_by_class()
         self._ratios: dict[_Ratio, int] = {}
-        self.metrics = {name: self._index(ratio) for name, ratio in self._metrics()}
+        # Spelt as a policy's objectives are.
+        self.metrics = {plain_name(name): self._index(ratio) for name, ratio in self._metrics()}
         self.watched = [self.metrics["throughput"], self.metrics["latency_mean"]]
         located = [(measure, self._locate(measure)) for measure in wanted or self._default_measures()]
         self.measures = [(measure, self._index(ratio)) for measure, ratio in located if ratio]
@@ -134,14 +135,10 @@ class Report:
             origins[np.ix_(chain.classes, sorted(classes_in(chain.scope)))] = 1
         return origins
 
-    def _thinking_stops(self) -> list[tuple[int, int]]:
-        stops = [stop for chain in self.topology.chains for stop in chain.references]
-        return [stop for stop in stops if self.kinds[stop[0]] == "delay"]
-
     def job_classes(self) -> dict[str, int]:
         """Those that get metrics of their own: none if there is only one."""
         found = {c for chain in self.topology.chains for _, c in chain.scope.steps}
-        return {self.topology.class_names[c]: c for c in sorted(found) if len(found) > 1}
+        return {plain_name(self.topology.class_names[c]): c for c in sorted(found) if len(found) > 1}
 
     def _metrics(self) -> Iterator[tuple[str, _Ratio]]:
         every = self.every_class
@@ -151,7 +148,7 @@ class Report:
         }.items():
             yield f"{prefix}throughput", self._of_system(Total.PASSED, Total.TIME, column)
             yield f"{prefix}latency_mean", self._of_system(Total.SOJOURN, Total.VISITS, column)
-            if column == every and self._thinking:
+            if column == every and self.topology.thinking_stops():
                 yield "latency_without_thinking", self._of_system(Total.UNTHINKING, Total.VISITS, column)
             if column == every or self._can_drop():
                 yield f"{prefix}drop_ratio", self._of_system(Total.DROPPED, Total.OFFERED, column)
@@ -163,9 +160,9 @@ class Report:
                 yield f"regions.{name}.waiting_time", _Ratio(Total.WAITING, Total.PASSED, row, every)
                 yield f"regions.{name}.occupancy", _Ratio(Total.WEIGHT, Total.TIME, row, every)
                 if any("size" in terms.model_fields_set for terms in self._region(row).classes.values()):
-                    yield f"regions.{name}.memory", _Ratio(Total.MEMORY, Total.TIME, row, every)
+                    yield f"regions.{name}.memory_used", _Ratio(Total.MEMORY, Total.TIME, row, every)
 
-    def _region(self, row: int) -> Any:
+    def _region(self, row: int) -> Region:
         return self.topology.regions[row - len(self.topology.places)]
 
     def _can_drop(self) -> bool:
@@ -201,9 +198,6 @@ class Report:
     def complete(self, table: Floats, time: float) -> Floats:
         """From the totals by class, work out the derived ones and the sums over classes."""
         table[Total.OFFERED] = table[Total.PASSED] + table[Total.DROPPED]
-        table[Total.UNTHINKING] = table[Total.SOJOURN]
-        for place, job_class in self._thinking:
-            table[Total.UNTHINKING, -1, job_class] -= table[Total.SOJOURN, place, job_class]
         table[..., -1] = table[..., :-1].sum(axis=-1)
         cycles = table[Total.PASSED, -1]
         table[Total.CYCLES] = np.append(cycles[:-1] @ self._origins, cycles[-1])

@@ -73,9 +73,6 @@ class NetworkModel(Model):
         }
         return self.from_parsed(Parsed(data, f"template {self.template}")) if self.template else self
 
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, NetworkModel) and dict(self) == dict(other)
-
     @cached_property
     def topology(self) -> Topology:
         return Topology(self.classes, self.nodes, self.regions)
@@ -94,9 +91,14 @@ class NetworkModel(Model):
     def reported_measures(self) -> list[Measure]:
         return list(self.measures) or [measure for measure, _ in self._report.measures]
 
+    def metric_names(self) -> list[str]:
+        percentiles = [name.replace("latency_mean", "latency_p99") for name in self._report.metrics]
+        return list(dict.fromkeys([*self._report.metrics, *percentiles, "utilization_max"]))
+
     # Predicting
 
-    def _analyse(self, is_patient: bool = False) -> Prediction:
+    def analysis(self, is_patient: bool = False) -> tuple[Prediction, Traffic]:
+        """Without calibration error."""
         from .analytic.engine import PATIENT, QUICK, analyse
 
         return analyse(self._report, PATIENT if is_patient else QUICK)
@@ -104,23 +106,24 @@ class NetworkModel(Model):
     def _with_calibration_error(self, prediction: Prediction) -> Prediction:
         if self.calibration is None:
             return prediction
-        ends = [self.with_services(self.calibration.factors(side))._analyse() for side in (-1, 1)]
-        centre = prediction if prediction.engine == "analytic" else self._analyse()
+        ends = [self.with_services(self.calibration.factors(side)).analysis()[0] for side in (-1, 1)]
+        centre = prediction if prediction.engine == "analytic" else self.analysis()[0]
         return widened(prediction, centre, ends, self.calibration.latency_error)
 
     def analyse(self) -> Prediction:
-        return self._with_calibration_error(self._analyse())
+        return self._with_calibration_error(self.analysis()[0])
 
     def simulate(self, run: Run) -> Prediction:
         from .simulator.experiment import simulate
 
-        return self._with_calibration_error(simulate(self._report, run, self._offered.steps_to_fill()))
+        steps = run.duration * self.analysis()[1].flows.sum() if run.duration else 0.0
+        return self._with_calibration_error(simulate(self._report, run, self._offered.steps_to_fill(), steps))
 
     def predict(self, engine: Engine | Literal["auto"] = "auto", run: Run | None = None) -> Prediction:
         """One answer may take longer than a search's many, if that makes it exact."""
         is_timed = run is not None and run.duration is not None
         if engine == "analytic" or (engine == "auto" and not is_timed and self.best_engine() == "analytic"):
-            return self._with_calibration_error(self._analyse(is_patient=True))
+            return self._with_calibration_error(self.analysis(is_patient=True)[0])
         return self.simulate(run or Run())
 
     def best_engine(self) -> Engine:
@@ -201,8 +204,8 @@ class NetworkModel(Model):
         for name, servers in self._pools().items():
             if servers <= failures:
                 return (
-                    f"nodes.{name}.servers is {servers}, so {show_count(failures, 'failure')} could leave it with "
-                    "none (set `can_fail: false` on it if its servers do not fail one by one)"
+                    f"nodes.{name}.servers is {servers}, so {show_count(failures, 'failure')} could leave "
+                    "it with none (set `can_fail: false` on it if its servers do not fail one by one)"
                 )
         return None
 
@@ -248,19 +251,22 @@ class NetworkModel(Model):
 
     def default_objectives(self) -> Mapping[str, float]:
         """For the station that the default search sizes."""
-        return {f"{path.removesuffix('.servers')}.utilization": 0.7 for path in self.configuration()}
+        return {
+            plain_name(path).removesuffix("servers") + "utilization": 0.7 for path in self.configuration()
+        }
 
     # Calibrating
 
     @classmethod
     def history(cls, evidence: Evidence) -> History:
-        from .calibration import Bindings
+        from .bindings import Bindings
 
         return Bindings(cls, evidence).history()
 
     @classmethod
     def calibrate(cls, evidence: Evidence) -> Self:
-        from .calibration import Bindings, calibrate
+        from .bindings import Bindings
+        from .calibration import calibrate
 
         return calibrate(Bindings(cls, evidence))
 

@@ -5,7 +5,14 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    model_serializer,
+    model_validator,
+)
 
 from ..documents import Document
 from ..units import Bytes, Count, Number, Rate, Ratio
@@ -63,14 +70,25 @@ def _as_weights(value: Any) -> Any:
     return dict.fromkeys(value)
 
 
+def _short_links(links: dict[str, float | None]) -> Any:
+    if any(weight is not None for weight in links.values()):
+        return links
+    return next(iter(links)) if len(links) == 1 else list(links)
+
+
+def _short_chances(chances: dict[Any, float]) -> Any:
+    return next(iter(chances)) if len(chances) == 1 else chances
+
+
 def _percent(value: Any) -> Any:
     return f"{value.strip()[:-1]}e-2".replace(" ", "") if str(value).strip().endswith("%") else value
 
 
 Names = Annotated[tuple[Name, ...], BeforeValidator(_as_list)]
 Weight = Annotated[Number, Field(ge=0, le=1e9), BeforeValidator(_percent)]
-Links = Annotated[dict[Name, Weight | None], BeforeValidator(_as_weights)]
-Counts = Annotated[dict[Jobs, Ratio], BeforeValidator(_as_chances), AfterValidator(adds_up)]
+Links = Annotated[dict[Name, Weight | None], BeforeValidator(_as_weights), PlainSerializer(_short_links)]
+_AS_CHANCES = BeforeValidator(_as_chances), AfterValidator(adds_up), PlainSerializer(_short_chances)
+Counts = Annotated[dict[Jobs, Ratio], *_AS_CHANCES]
 """A number, or numbers with their probabilities."""
 
 
@@ -162,9 +180,7 @@ class Behaviour(Document):
     when_full: Literal["drop", "block", "wait"] = "drop"
     to: Links | None = None
     routing: Routing | None = None
-    switch_to: Annotated[dict[Name, Ratio], BeforeValidator(_as_chances), AfterValidator(adds_up)] | None = (
-        None
-    )
+    switch_to: Annotated[dict[Name, Ratio], *_AS_CHANCES] | None = None
     tasks: Counts | None = None
     task_classes: dict[Name, Jobs] | None = None
     subset: Counts | None = None
@@ -227,7 +243,7 @@ _ALTERNATIVES = (
     ("quorum", "guard"),
 )
 _ROUTES, _BUFFER = "classes to routing", "capacity when_full discipline priorities"
-_FORKS, _JOINS = "classes to tasks task_classes subset branches", "quorum guard"
+_FORKS, _JOINS = "classes to tasks task_classes subset branches", "quorum guard mixes_rounds"
 _KEYS: dict[NodeType, str] = {
     "queue": f"{_ROUTES} {_BUFFER} servers speeds can_fail service service_by_load weight",
     "delay": f"{_ROUTES} capacity when_full service service_by_load",
@@ -252,6 +268,8 @@ class Node(Behaviour):
     priorities: bool = True
     can_fail: bool | None = None
     max_jobs: Limit | None = None
+    mixes_rounds: bool = False
+    """As in JMT: if a job forks again, its join cannot tell new tasks from the last round's stragglers."""
     classes: dict[Name, Behaviour] = Field(default_factory=dict)
 
     @model_validator(mode="after")
@@ -265,6 +283,13 @@ class Node(Behaviour):
         if self.speeds and (self.discipline != "ps" or self.servers > 1):
             raise ValueError("`speeds` needs `discipline: ps` and one server")
         return self
+
+    @model_serializer(mode="wrap")
+    def _own_keys_first(self, serialise: Any) -> Any:
+        data = serialise(self)
+        return dict(
+            sorted(data.items(), key=lambda item: (item[0] == "classes", item[0] in Behaviour.model_fields))
+        )
 
     @property
     def is_pool(self) -> bool:

@@ -99,6 +99,15 @@ class Topology:
         found = self.places[place]
         return {found.behaviours[c].discipline for c in self.visitors[place]} or {found.node.discipline}
 
+    def forks(self) -> list[tuple[Stop, Scope]]:
+        return [(stop, tasks) for (stop, _), tasks in self._forks.items()]
+
+    def thinking_stops(self) -> list[Stop]:
+        """Where closed classes have a delay for their reference."""
+        return [
+            stop for chain in self.chains for stop in chain.references if self.places[stop[0]].type == "delay"
+        ]
+
     def source_of(self, job_class: int) -> int:
         named = self.classes[job_class].source
         sources = [self.index[place.name] for place in self.places if place.type == "source"]
@@ -152,7 +161,19 @@ class Topology:
         ]
         references = [stop for stop in references if stop in scope.steps]
         self._check_ways_out(scope, references, "its reference node, outside any fork")
+        if scope.steps and not self._takes_time(scope):
+            raise Fault(
+                ("classes", name), "its cycle takes no time: give it a station with a `service` above 0"
+            )
         return Chain(members, sum(spec.population or 0 for spec in closed), scope, references)
+
+    def _takes_time(self, scope: Scope) -> bool:
+        """A missing service is told later, and better."""
+        stations = [
+            self.behaviour(stop) for stop in scope.steps if self.places[stop[0]].type in ("queue", "delay")
+        ]
+        is_timed = any(not found.service or found.service.expected for found in stations)
+        return is_timed or any(map(self._takes_time, scope.forks.values()))
 
     def _explore(self, starts: dict[Stop, float], is_closed: bool, outer_forks: tuple[Stop, ...]) -> Scope:
         scope = Scope(starts)
@@ -217,7 +238,7 @@ class Topology:
         place, behaviour, name = self.places[stop[0]], self.behaviour(stop), self.class_names[stop[1]]
         if place.node.type == "scaler":
             return {stop[0] + 1: 1.0}
-        links = {self.index[target]: weight for target, weight in behaviour.links().items() if weight}
+        links = {self.index[target]: weight for target, weight in behaviour.links().items() if weight > 1e-12}
         links = {to: w for to, w in links.items() if not (is_closed and self.places[to].type == "sink")}
         if not links:
             skipped = "; closed classes skip sinks" if is_closed and behaviour.to else ""

@@ -1,8 +1,8 @@
 """Approximate MVA (Bard, 1979; Schweitzer, 1979), stretched to cover every network.
 
-A job waits for the work that it finds queued and for a share of one service, which is exact for M/M/c and M/G/1.
-Priorities share out that wait as in Cobham (1954). A region is one queue whose speed with n jobs inside is the
-throughput of its nodes with n jobs going round them (Chandy, Herzog and Woo, 1975).
+A job waits for the work that it finds queued and for a share of one service, which is exact for M/M/c and
+M/G/1. Priorities share out that wait as in Cobham (1954). A region is one queue whose speed with n jobs
+inside is the throughput of its nodes with n jobs going round them (Chandy, Herzog and Woo, 1975).
 """
 
 import math
@@ -55,9 +55,7 @@ def _update_stations(traffic: Traffic) -> None:
     rest = chances * np.where(traffic.is_shared, 1.0, _mean(services, all_loads)) * (batches + 1) / 2
     closed_waits = (queued.sum(axis=0) - own * queued + rest) / servers + open_waits * open_busy
     waits = np.where(closed[:, None], closed_waits, open_waits)[:, :, None] * factors
-    ahead = np.maximum(batches - servers, 0)
-    behind_siblings = (ahead * (ahead + 1) / (2 * servers * batches))[:, None] * services
-    traffic.waits = np.where(traffic.is_queue[:, None], np.maximum(waits, 0) + behind_siblings, 0.0)
+    traffic.waits = traffic.is_queue[:, None] * (np.maximum(waits, 0) + traffic.behind_siblings())
 
 
 def _update_buffer(traffic: Traffic, index: int) -> Floats:
@@ -87,7 +85,8 @@ class _Inside:
     """With 1, 2, … jobs inside, up to the limit."""
     is_limit_tight: bool
     """Its nodes could do more than the limit lets them."""
-    variation: float
+    variations: tuple[float, float]
+    """What waits follow: at the gate, and inside."""
 
 
 def _limit_of(traffic: Traffic, index: int, shares: Floats) -> tuple[float, str]:
@@ -145,7 +144,9 @@ def _inside(traffic: Traffic, index: int) -> _Inside | None:
         else _mean(traffic.variations[members[slowest]], loads[slowest])
     )
     used = min(speeds[-1] / ceiling, 1.0)
-    return _Inside(index, members, path, speeds, used < 0.98, float(stay + (busiest - stay) * used**2))
+    return _Inside(
+        index, members, path, speeds, used < 0.98, (stay + (busiest - stay) * used**6, float(busiest))
+    )
 
 
 def _update_region(traffic: Traffic, inside: _Inside, held: float) -> Floats:
@@ -166,8 +167,8 @@ def _update_region(traffic: Traffic, inside: _Inside, held: float) -> Floats:
     chances /= chances.sum()
     throughput, full = max(chances[1:] @ deaths, 1e-300), chances[len(speeds) :].sum()
     outside = chances @ np.maximum(jobs - len(speeds), 0) + chances[-1] * ratio / (1 - ratio)
-    scale = (1 + inside.variation) / 2 if waiting else 1.0
-    traffic.gate_waits[index] = scale * outside / max(throughput - dropping * (1 - full), 1e-300) * ~drops
+    at_gate, scale = ((1 + variation) / 2 if waiting else 1.0 for variation in inside.variations)
+    traffic.gate_waits[index] = at_gate * outside / max(throughput - dropping * (1 - full), 1e-300) * ~drops
     traffic.gate_chances[index] = full
     if inside.is_limit_tight:
         traffic.overloads[inside.limit_path] = waiting / speeds[-1]
@@ -216,7 +217,7 @@ def _update_rates(traffic: Traffic) -> None:
 
 
 def _update_services(traffic: Traffic, crowds: dict[int, float]) -> float:
-    """Load-dependent stations serve as if they always held what a job finds there. Returns the largest change."""
+    """Load-dependent stations serve as if they always held what a job finds. Returns the largest change."""
     populations, change = (traffic.flows * (traffic.services + traffic.waits)).sum(axis=(0, 2)), 0.0
     most = traffic.populations.sum() if traffic.is_closed.all() else math.inf
     for index, crowd in crowds.items():

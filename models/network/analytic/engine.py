@@ -56,16 +56,10 @@ def _fill_places(table: Floats, traffic: Traffic) -> None:
             table[Total.SPANS][fork.stop] += forkings * fork.success
             table[Total.SPAN_TIME][fork.stop] += forkings * fork.success * fork.time
             traffic.overloads[f"nodes.{topology.places[fork.stop[0]].name}.max_jobs"] = fork.overload
-    for index, place in enumerate(topology.places):
-        if place.type == "fork" and _leads_to_scaler(traffic, index):
+    for (index, _), tasks in topology.forks():
+        # Such a span goes on beyond the stage that was analysed.
+        if any(topology.places[join].node.type == "scaler" for join in tasks.joins()):
             table[Total.SPAN_TIME, index] = math.nan
-
-
-def _leads_to_scaler(traffic: Traffic, index: int) -> bool:
-    """Then its span goes on beyond the stage that was analysed."""
-    places = traffic.topology.places
-    forks = [fork for paths in traffic.paths for fork, _ in _forks(paths, 1.0) if fork.stop[0] == index]
-    return any(places[join].node.type == "scaler" for fork in forks for join in fork.tasks.scope.joins())
 
 
 def _fill_regions(table: Floats, populations: Floats, traffic: Traffic) -> None:
@@ -127,7 +121,7 @@ def _overloads(traffic: Traffic) -> dict[str, float]:
     return found
 
 
-def analyse(report: Report, budget: float) -> Prediction:
+def analyse(report: Report, budget: float) -> tuple[Prediction, Traffic]:
     began, wall = time.thread_time(), time.perf_counter()
     traffic, table = Traffic(report.topology), report.new_table()
     cause = why_approximate(traffic, budget)
@@ -140,7 +134,9 @@ def analyse(report: Report, budget: float) -> Prediction:
     squares = _fill_system(table[:, -1, :-1], traffic)
     _fill_places(table[:, :places, :-1], traffic)
     _fill_regions(table[:, places:-1, :-1], table[Total.POPULATION, :places, :-1], traffic)
+    thinking = sum(table[Total.SOJOURN][stop] for stop in report.topology.thinking_stops())
     report.complete(table, 1.0)
+    table[Total.UNTHINKING, -1, -1] = max(table[Total.SOJOURN, -1, -1] - thinking, 0.0)
     path, overload = max(_overloads(traffic).items(), key=lambda item: item[1], default=("", 0.0))
     saturated = bool(overload >= 1 - 1e-12)
     if saturated:
@@ -155,7 +151,7 @@ def analyse(report: Report, budget: float) -> Prediction:
         if cause
         else "The means are exact; percentiles are not."
     )
-    return Prediction(
+    prediction = Prediction(
         "analytic",
         metrics,
         (*report.warnings, *([] if saturated else [accuracy])),
@@ -166,3 +162,4 @@ def analyse(report: Report, budget: float) -> Prediction:
         else None,
         details=details,
     )
+    return prediction, traffic

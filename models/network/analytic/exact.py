@@ -1,7 +1,7 @@
 """Exact means of a mixed product-form network.
 
-Symbols: n is a vector of closed populations, on the lattice from 0 to N; D[k, r] is chain r's demand at station
-k; ρ[k] is the open classes' load there; G(n) is the normalising constant.
+Symbols: n is a vector of closed populations, on the lattice from 0 to N; D[k, r] is chain r's demand at
+station k; ρ[k] is the open classes' load there; G(n) is the normalising constant.
 
 Delays and single servers are solved by the MVA recursion (Reiser and Lavenberg, 1980), whose throughputs also
 give their G. That recursion loses its digits at load-dependent stations, so those are convolved in afterwards

@@ -25,3 +25,9 @@ def birth_and_death(births: Floats, deaths: Floats) -> Floats:
 def wait_variance(mean: Any, chance: Any) -> Floats:
     """Of a wait that is exponential with this chance, and otherwise 0."""
     return np.asarray(mean**2 * (2 / np.clip(chance, 1e-3, 1) - 1))
+
+
+def wait_in_batch(sizes: Floats, servers: Floats) -> Floats:
+    """In service times: how long a task waits, on average, behind the others that came with it."""
+    ahead = np.maximum(sizes - servers, 0)
+    return np.asarray(ahead * (ahead + 1) / (2 * servers * np.maximum(sizes, 1)))

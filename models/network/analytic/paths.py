@@ -8,7 +8,7 @@ from scipy.special import digamma
 
 from ..distributions import Floats, stationary
 from ..topology import Chain, Scope, Stop, Topology
-from .formulas import chance_of_waiting
+from .formulas import chance_of_waiting, wait_in_batch
 
 _BY_STATE = ("shortest-queue", "shortest-response-time", "least-utilization", "fastest-service")
 
@@ -43,7 +43,7 @@ def _balanced(topology: Topology, stop: Stop, onward: dict[Stop, float]) -> dict
 
 
 class Paths:
-    """One scope as an absorbing Markov chain, per job that enters it. A closed chain's job enters at each cycle."""
+    """One scope as an absorbing Markov chain, per job that enters it, or per cycle if it is closed."""
 
     def __init__(
         self, topology: Topology, scope: Scope, losses: Losses | None, chain: Chain | None = None
@@ -110,7 +110,7 @@ class Paths:
             np.maximum(batches, fork.batches, out=batches)
 
     def stop_times(self, times: Times, rate: float, is_closed: bool) -> tuple[Floats, Floats]:
-        """Mean and variance by stop, with any wait at a gate before it. A fork's time runs until its join."""
+        """Mean and variance by stop, with any wait at a gate. A fork's time runs until its join."""
         means, variances = times.services[self.at] + times.waits[self.at], times.variances[self.at]
         means[self.inside] += self._gate_shares * times.gate_waits[self.gates]
         variances[self.inside] += self._gate_shares * times.gate_variances[self.gates]
@@ -119,7 +119,7 @@ class Paths:
         return means, variances
 
     def moments(self, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
-        """By [stop, completing class]: the time to completion and its square, counting 0 for jobs that are lost."""
+        """By [stop, completing class]: the time to completion and its square, 0 for a job that is lost."""
         first = self.fundamental @ (means[:, None] * self.finishes)
         own = (variances + means**2)[:, None] * self.finishes + 2 * means[:, None] * (self.steps @ first)
         return first, self.fundamental @ own
@@ -144,17 +144,14 @@ class Fork:
             rule = topology.behaviour((join, stop[1]))
             self.needed = min(rule.quorum or sum((rule.guard or {}).values()) or self.count, self.count)
         lost = max(self.tasks.starts.sum() - self.tasks.completions.sum(), 0.0) / (made or 1.0)
-        self.success = (1 - none) * (1 - lost) ** (self.needed / (1 + self.count - self.needed))
+        survives = (1 - none) * (1 - lost) ** (self.needed / (1 + self.count - self.needed))
+        self.success = survives if losses else 1.0
         by_place = np.bincount(self.tasks.places, self.tasks.visits, len(topology.places))
         returns = np.ones(len(by_place))
         np.maximum.at(returns, self.tasks.places, self.tasks.fundamental.diagonal())
         self.batches = by_place / returns
         servers = np.array([p.node.servers if p.type == "queue" else math.inf for p in topology.places])
-        # In service times: how long a task waits, on average, behind the others of its own batch.
-        ahead = np.maximum(self.batches - servers, 0)
-        self.own_waits = (ahead * (ahead + 1) / (2 * servers * np.maximum(self.batches, 1)))[
-            self.tasks.places
-        ]
+        self.own_waits = wait_in_batch(self.batches, servers)[self.tasks.places]
         self.width = min(self.count, max(float(np.minimum(self.batches, servers).sum()), 1.0))
 
     def _join_time(self, means: Floats, variances: Floats, services: Floats) -> tuple[float, float]:

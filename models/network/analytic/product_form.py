@@ -1,4 +1,4 @@
-"""Which networks have a product form (Baskett, Chandy, Muntz and Palacios, 1975), and their exact solution."""
+"""Which networks have a product form (Baskett and others, 1975), and their exact solution."""
 
 import numpy as np
 
@@ -18,9 +18,13 @@ def _why_not_at(topology: Topology, index: int, closed_jobs: float) -> str | Non
         return "has a finite capacity"
     if any(b.service_by_load or (b.service and not b.service.is_renewal) for b in behaviours):
         return "has service times that depend on its load or its past"
-    if place.type != "queue" or disciplines <= {"ps", "lcfs-pr"}:
+    if (
+        place.type != "queue"
+        or disciplines == {"ps"}
+        or (disciplines == {"lcfs-pr"} and place.node.servers == 1)
+    ):
         return None
-    if disciplines not in ({"fcfs"}, {"lcfs"}, {"random"}):
+    if disciplines not in ({"fcfs"}, {"lcfs"}, {"random"}, {"lcfs-pr"}):
         return f"has the discipline {' and '.join(sorted(disciplines))}"
     if place.node.priorities and len({topology.classes[c].priority for c in visitors}) > 1:
         return "serves by priority"

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ...errors import InputError
 from ..schema import SHARING
 from ..topology import Topology
-from .formulas import wait_variance
+from .formulas import wait_in_batch, wait_variance
 from .paths import Losses, Paths, Times
 
 
@@ -43,11 +44,13 @@ class Traffic:
             self.services[place, job_class], self.variations[place, job_class] = moments
 
     def trace(self) -> None:
-        """Follow every chain, given the losses. Closed jobs that are lost never return, so theirs are left out."""
-        self.paths = [
-            Paths(self.topology, chain.scope, None if chain.population else self.losses, chain)
-            for chain in self.chains
-        ]
+        """Follow every chain, given the losses. Closed chains have none, or they would die out."""
+        try:
+            self.paths = [
+                Paths(self.topology, c.scope, None if c.population else self.losses, c) for c in self.chains
+            ]
+        except np.linalg.LinAlgError:
+            raise InputError("the routing sends jobs round a loop that they almost never leave") from None
         self.visits, self.knocks = (
             np.zeros(self.waits.shape),
             np.zeros((len(self.chains), *self.gate_waits.shape)),
@@ -60,10 +63,17 @@ class Traffic:
     def flows(self) -> np.ndarray:
         return np.asarray(self.rates[:, None, None] * self.visits)
 
+    def behind_siblings(self) -> np.ndarray:
+        return np.asarray(
+            (self.is_queue * wait_in_batch(self.batches, self.servers))[:, None] * self.services
+        )
+
     def times(self, chain: int) -> Times:
         waits = self.waits[chain]
         # Closed chains bound the queue, so its tail is lighter.
-        spread = wait_variance(waits, self.wait_chances[:, None]) * (0.5 if self.is_closed[chain] else 1.0)
+        spread = wait_variance(waits - self.behind_siblings(), self.wait_chances[:, None]) * (
+            0.5 if self.is_closed[chain] else 1.0
+        )
         at_gates = wait_variance(self.gate_waits, self.gate_chances[:, None])
         return Times(
             self.services, waits, self.services**2 * self.variations + spread, self.gate_waits, at_gates

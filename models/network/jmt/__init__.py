@@ -1,4 +1,4 @@
-"""The files of Java Modelling Tools: simulation models (.jsimg) in and out, and analytic models (.jmva) in."""
+"""The files of Java Modelling Tools: .jsimg to read and to write, and .jmva to read."""
 
 from pathlib import Path
 

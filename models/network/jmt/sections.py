@@ -215,6 +215,8 @@ class NodeReader:
     def join(self, section: Element) -> None:
         for array in x.parts(section)[:1]:
             self._each(array, self._join_strategy)
+        if any("quorum" in own or "guard" in own for own in self.by_class.values()):
+            self.node["mixes_rounds"] = True
 
     def _join_strategy(self, strategy: Element) -> Data:
         kind = x.java_class(strategy)

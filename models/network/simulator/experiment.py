@@ -16,6 +16,7 @@ from .replica import NetworkReplica
 
 _LEAST_STEPS, _MOST_FIRST_STEPS = 40_000, 20_000_000
 _FILLS = 30  # how many times a replication could fill the network before its first verdict
+_PILOTS = 40  # enough for the driver to see that four replications fit
 _STEPS_FOR_ONE_PERCENT = 4e8  # a measure of something rare must not hold up the answer for ever
 
 
@@ -39,11 +40,13 @@ def _percentiles(sample: Sample, report: Report) -> dict[str, Estimate]:
     return {name: found for name, counts in histograms.items() if (found := sample.percentile(counts, 0.99))}
 
 
-def simulate(report: Report, run: Run, steps_to_fill: float) -> Prediction:
+def simulate(report: Report, run: Run, steps_to_fill: float, steps_in_all: float) -> Prediction:
+    """`steps_in_all` is what a run of a set duration should take. A long one can start with long batches."""
+    first_steps = max(_FILLS * steps_to_fill, steps_in_all / _PILOTS, _LEAST_STEPS)
     experiment = Experiment(
         start=partial(NetworkReplica, lay_out(report.topology), report),
         watched=[("watched_tops", "watched_bottoms")],
-        first_events=int(min(max(_FILLS * steps_to_fill, _LEAST_STEPS), _MOST_FIRST_STEPS)),
+        first_events=int(min(first_steps, _MOST_FIRST_STEPS)),
         most_events=int(_STEPS_FOR_ONE_PERCENT * max(0.01 / run.precision, 1)),
     )
     outcome = run_experiment(experiment, run)

@@ -73,6 +73,11 @@ class _Builder:
             self._add_links(stop)
         for index in range(len(topology.regions)):
             self._add_region(index)
+        for stop in (stop for chain in topology.chains for stop in chain.references):
+            _put(self._cell(stop), ends_cycle=1, is_thinking=stop in topology.thinking_stops())
+        for (fork, _), tasks in topology.forks():
+            if any(topology.places[join].node.mixes_rounds for join in tasks.joins()):
+                self.nodes["mixes_rounds"][fork + 1] = 1
 
     def _add(self, table: str, *rows: Any) -> int:
         self.rows[table] += rows
@@ -243,9 +248,7 @@ _LISTS = {
 def lay_out(topology: Topology) -> dict[str, Array]:
     """The parts of the kernel's `State` that do not depend on the seed or on the pools' sizes."""
     built, classes = _Builder(topology), len(topology.classes)
-    for chain in topology.chains:
-        for place, job_class in chain.references:
-            built.cells["ends_cycle"][(place + 1) * classes + job_class] = 1
+
     head, histograms = np.zeros(1, r.HEAD), classes if classes <= MOST_CLASS_PERCENTILES else 1
     _put(head, classes=classes, reserve=built.most_tasks + 2, histogram_step=BINS * (histograms > 1))
     _put(

@@ -131,6 +131,7 @@ class NetworkReplica:
         at_regions[Total.MEMORY] = area(gates) * gates["size"]
         overall[Total.POPULATION], overall[Total.SOJOURN] = area(system), system["latency"]
         overall[Total.VISITS] = overall[Total.PASSED] = system["left"]
+        overall[Total.UNTHINKING] = system["latency"] - system["thinking"]
         overall[Total.DROPPED] = system["dropped"]
         self.report.complete(table, time)
         # The times when each class has a task waiting overlap, so they do not add up.

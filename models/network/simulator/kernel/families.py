@@ -25,7 +25,8 @@ def end_cycle(state: State, cell: Record, job: Record) -> None:
     """If this is a closed job at its reference node. Its first placing there is no cycle."""
     if cell.ends_cycle and job.family == 0 and now(state.calendar) > 0:
         count_completion(state, job)
-        job.born = now(state.calendar)
+        state.classes[job.job_class].thinking += job.thought
+        job.born, job.thought = now(state.calendar), 0.0
 
 
 @compiled
@@ -94,6 +95,20 @@ def end_whole_job(state: State, index: int, is_complete: bool) -> None:
     free_job(state, index)
 
 
+@inline
+def _free_family(state: State, index: int) -> None:
+    family = state.families[index]
+    parent = state.jobs[family.parent]  # perhaps another job by now, which does no harm
+    earlier = parent.kin
+    if earlier == index:
+        parent.kin = family.next
+    while earlier:
+        if state.families[earlier].next == index:
+            state.families[earlier].next = family.next
+        earlier = state.families[earlier].next
+    family.next, state.head[0].spare_family = state.head[0].spare_family, index
+
+
 @compiled
 def _settle(state: State, family_index: int) -> None:
     """Free a family with no task still moving. If it never joined, its parent ends too, and so on upwards."""
@@ -103,7 +118,7 @@ def _settle(state: State, family_index: int) -> None:
         is_stuck = family.held != 0
         if is_stuck:
             _let_go(state, family, _ANYWHERE, False)
-        family.next, head.spare_family = head.spare_family, family_index
+        _free_family(state, family_index)
         if family.has_fired:
             return
         head.abandoned += is_stuck
@@ -154,17 +169,21 @@ def _make_tasks(state: State, cell: Record, stream: Record) -> int:
 
 @inline
 def _new_family(state: State, parent: int, size: int) -> int:
-    head = state.head[0]
-    index: int = head.spare_family
+    """Or the job's last one from this fork, if it has tasks out and its join mixes rounds."""
+    head, job = state.head[0], state.jobs[parent]
+    index: int = job.kin
+    while index and state.families[index].fork != job.node:
+        index = state.families[index].next
+    if index == 0:
+        index = head.spare_family
+        family = state.families[index]
+        head.spare_family, family.moving, family.held = family.next, 0, 0
+        if state.nodes[job.node].mixes_rounds:
+            family.next, job.kin = job.kin, index
     family = state.families[index]
-    head.spare_family = family.next
-    family.parent, family.job_class, family.size, family.moving = (
-        parent,
-        state.jobs[parent].job_class,
-        size,
-        size,
-    )
-    family.joined = family.held = family.has_fired = family.has_sunk = 0
+    family.parent, family.fork, family.job_class, family.size = parent, job.node, job.job_class, size
+    family.owed, family.moving = family.moving, family.moving + size
+    family.joined = family.has_fired = family.has_sunk = 0
     for counter in range(head.counters):
         state.counters[index * head.counters + counter] = 0
     return index
@@ -187,7 +206,10 @@ def split(state: State, index: int) -> None:
         move_on(state, state.scratch[place], r.APPROACHING)
     if size == 0:
         state.cells[cell_index].dropped += 1
+        state.families[family].has_fired = 1
+        _close_spans(state, job, False)
         _settle(state, family)
+        end_job(state, index, False)
 
 
 @inline
@@ -216,6 +238,12 @@ def _join(state: State, node: Record, index: int) -> None:
     task = state.jobs[index]
     node_index, family_index = task.node, task.family
     family = state.families[family_index]
+    if family.owed:
+        family.owed -= 1
+        family.moving -= 1
+        state.cells[node.cells + task.job_class].left += 1
+        free_job(state, index)
+        return
     _hold(state, node, family, index)
     family.joined += 1
     rule_index = node.cells + family.job_class

@@ -84,6 +84,8 @@ def _leave(state: State, node: Record, job: Record) -> None:
     cell, time = state.cells[node.cells + job.job_class], now(state.calendar)
     tally_out(cell, time)
     cell.last_response = time - job.arrived
+    if cell.is_thinking:
+        job.thought = cell.last_response
     node.present -= 1
     if node.parked:
         seat_parked(state, job.node)

@@ -23,6 +23,7 @@ EVERY_TASK, GUARDED = 0, -1
 UNLIMITED = 2**62
 
 # A tally's area is the integral of `present` over time, less `present` times the clock.
+# No other record begins with these fields, or Numba would take it for a subtype, and warn.
 _TALLY = {"present": "i8", "area": "f8", "left": "i8"}
 _LINE = {"head": "i4", "tail": "i4"}
 TALLY, LINE = record_type(**_TALLY), record_type(**_LINE)
@@ -42,9 +43,9 @@ HEAD = record_type(
     histogram_step="i8",
 )
 NODE = record_type(
-    **_LINE,  # waiting jobs: a list, or a heap at `head` if `is_sorted`
     kind="i4",
     region="i4",
+    **_LINE,  # waiting jobs: a list, or a heap at `head` if `is_sorted`
     cells="i4",
     is_sorted="i4",
     servers="i8",
@@ -60,6 +61,7 @@ NODE = record_type(
     version="i4",
     counter="i4",
     keeps_spans="i4",
+    mixes_rounds="i4",
     weighs_classes="i4",
     first_speed="i4",
     speeds="i4",
@@ -68,14 +70,15 @@ NODE = record_type(
     occupied="f8",
 )
 CELL = record_type(
-    **_TALLY,
     mean="f8",  # above 0 for a plain exponential time
+    **_TALLY,
     work="f8",
     waited="f8",
     last_service="f8",
     last_response="f8",
     target="i4",  # the only link, or 0
-    ends_cycle="i4",
+    ends_cycle="i2",
+    is_thinking="i2",
     order="i4",
     rank="i4",
     rule="i4",
@@ -107,11 +110,13 @@ JOB = record_type(
     sender="i4",
     family="i4",
     span="i4",
+    kin="i4",  # its families that later forkings may take over
     rank="i4",
     version="i4",
     ticket="i8",
     key="f8",
     born="f8",
+    thought="f8",  # the time at its reference delay in this cycle
     arrived="f8",
     work="f8",
     due="f8",  # under preemption: when service ends, or while waiting, how much is left
@@ -124,18 +129,20 @@ FAMILY = record_type(
     moving="i4",  # tasks that neither wait at a join or semaphore, nor have ended
     joined="i4",
     held="i4",
+    fork="i4",
+    owed="i4",  # arrivals to be taken for the stragglers of earlier forkings
     has_fired="i2",
     has_sunk="i2",
 )
-CLASS = record_type(**_TALLY, latency="f8", dropped="i8")
+CLASS = record_type(latency="f8", thinking="f8", **_TALLY, dropped="i8")
 TIMING = record_type(kind="i8", a="f8", b="f8")
 LOAD = record_type(timing="i8", scale="f8")
 PHASE = record_type(mean="f8", first="i4", end="i4")
 BRANCH = record_type(chance="f8", target="i4", job_class="i4", first="i4", end="i4", same_link="i4")
 GATE = record_type(
+    weight="f8",
     **_TALLY,  # the jobs inside
     **_LINE,
-    weight="f8",
     size="f8",
     whole="i4",  # these three are in `bounds`
     own="i4",
@@ -208,7 +215,7 @@ def new_job(state: State, node: int, job_class: int) -> int:
     job = state.jobs[index]
     head.spare_job = job.next
     head.spare_jobs -= 1
-    job.node, job.job_class, job.family, job.span = node, job_class, 0, 0
+    job.node, job.job_class, job.family, job.span, job.kin, job.thought = node, job_class, 0, 0, 0, 0.0
     return index
 
 
@@ -257,7 +264,7 @@ def _before(first: Record, second: Record) -> bool:
 
 @compiled
 def merge_heaps(state: State, first: int, second: int) -> int:
-    """Skew heaps (Sleator and Tarjan), linked through `child` and `next`, so they need no room of their own."""
+    """Skew heaps (Sleator and Tarjan), linked through `child` and `next`, so they need no array."""
     jobs = state.jobs
     if first == 0 or second == 0:
         return first + second

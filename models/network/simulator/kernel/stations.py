@@ -1,7 +1,7 @@
 """Waiting and service.
 
-Sources, routers, switches and forks are stations too, with one server that takes no time. A server is released
-when the next node takes its job in, which is all there is to blocking after service.
+Sources, routers, switches and forks are stations too, with one server that takes no time. A server is
+released when the next node takes its job in, which is all there is to blocking after service.
 """
 
 from ....simulation.calendar import now, schedule

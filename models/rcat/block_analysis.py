@@ -97,11 +97,11 @@ def _utilizations(layout: Layout, rate: float) -> dict[str, float]:
 def _doubts(layout: Layout, rate: float) -> list[str]:
     """Where the corrected approximation strays furthest from simulation."""
     doubts = []
-    for station in layout.stations if layout.clients and layout.clients > 1 else ():
+    for station in layout.stations if layout.clients else ():
         busy = rate * station.demand
         if busy > 0.3 and any(visit.need < visit.fork for visit in station.visits):
             doubts.append("In a busy closed block with quorum joins")
-        elif busy > 0.1 and station.residual > 1.5 * station.service:
+        elif busy > 0.1 and layout.clients != 1 and station.residual > 1.5 * station.service:
             doubts.append("In a closed block with very unequal service times")
     return [f"{doubt}, the analytic latencies can be off by 10% or more: simulate it." for doubt in doubts]
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,16 +35,9 @@ class Wishes:
 
 class _Condition(NamedTuple):
     value: Callable[[Floats], float]
-    depends_on: list[int]
+    gradient: Callable[[Floats], Floats]
     is_equation: bool = False
     text: str = ""
-
-    def gradient(self, point: Floats) -> Floats:
-        gradient = np.zeros(len(point))
-        for index in self.depends_on:
-            step = _STEP * (np.arange(len(point)) == index)
-            gradient[index] = (self.value(point + step) - self.value(point - step)) / (2 * _STEP)
-        return gradient
 
     def miss(self, point: Floats) -> float:
         return self.value(point) if self.is_equation else min(self.value(point), 0.0)
@@ -51,7 +45,9 @@ class _Condition(NamedTuple):
     def scaled(self, point: Floats, sign: float = 1.0) -> "_Condition":
         """To about 1 for a doubling of a rate, so that one tolerance serves all units."""
         scale = sign * (float(np.abs(self.gradient(point)).max()) or abs(self.value(point)) or 1.0)
-        return self._replace(value=lambda point: self.value(point) / scale)
+        return self._replace(
+            value=lambda x: self.value(x) / scale, gradient=lambda x: self.gradient(x) / scale
+        )
 
 
 class Programme:
@@ -88,29 +84,46 @@ class Programme:
         return [self.places + index, *(other for place, _ in takes for other in self.markings.related(place))]
 
     def _condition(self, expression: Expression) -> _Condition:
-        indices = sorted(
-            {index for quantity in expression.quantities for index in self._depends_on(quantity)}
-        )
-        return _Condition(
-            lambda point: expression.value(self._look_up(point)),
-            indices,
-            expression.is_equation,
-            expression.text,
-        )
+        quantities, affected = expression.quantities, dict[int, list[Quantity]]()
+        for quantity in quantities:
+            for index in {*self._depends_on(quantity)}:
+                affected.setdefault(index, []).append(quantity)
+
+        def gradient(point: Floats) -> Floats:
+            """By central differences, with only the quantities that a step changes worked out again."""
+            here = self._look_up(point)
+            values = {quantity: np.full((2, len(point)), here(quantity)) for quantity in quantities}
+            for (index, changed), side in product(affected.items(), (0, 1)):
+                there = self._look_up(point + (1 - 2 * side) * _STEP * (np.arange(len(point)) == index))
+                for quantity in changed:
+                    values[quantity][side, index] = there(quantity)
+            up, down = expression.value(values.__getitem__) + np.zeros((2, len(point)))
+            return np.array((up - down) / (2 * _STEP))
+
+        def value(point: Floats) -> float:
+            return float(expression.value(self._look_up(point)))
+
+        return _Condition(value, gradient, expression.is_equation, expression.text)
+
+    @cached_property
+    def _open(self) -> list[list[int]]:
+        """Each open place, with its twins."""
+        return [self.markings.related(place) for place in sorted(self.markings.open_places)]
 
     @cached_property
     def stability(self) -> list[_Condition]:
         def below_one(twins: list[int]) -> _Condition:
-            return _Condition(lambda point: math.log(_HIGHEST_LOAD) - point[twins].sum(), twins)
+            slope = -np.bincount(twins, minlength=self.equations.size).astype(float)
+            return _Condition(lambda point: math.log(_HIGHEST_LOAD) + slope @ point, lambda point: slope)
 
-        return [below_one(self.markings.related(place)) for place in sorted(self.markings.open_places)]
+        return [below_one(twins) for twins in self._open]
 
     @cached_property
     def constraints(self) -> list[_Condition]:
         # The start may be unstable, where tokens have no slope to scale by.
         calm = self.start.copy()
-        for condition in self.stability:
-            calm[condition.depends_on] = np.minimum(calm[condition.depends_on], math.log(0.9))
+        for twins in self._open:
+            calm[twins] = np.minimum(calm[twins], math.log(0.9))
         return [self._condition(expression).scaled(calm) for expression in self.wishes.constraints]
 
     @cached_property
@@ -122,8 +135,8 @@ class Programme:
             return point
         anchor, ease = np.full(len(point), np.nan), np.zeros(len(point))
         anchor[self.free], ease[self.variables] = point[self.free], 100.0
-        for condition in self.stability:
-            anchor[condition.depends_on], ease[condition.depends_on] = math.log(0.5), 1.0
+        for twins in self._open:
+            anchor[twins], ease[twins] = math.log(0.5), 1.0
         return self.equations.nearest(anchor, ease, point)
 
     def _bounds(self, is_bounded: bool) -> Bounds:

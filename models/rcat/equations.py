@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array, lil_array
-from scipy.special import logsumexp
 
 from .forkjoin import Floats
 from .structure import Bag, Net
@@ -34,7 +33,7 @@ def _log_stationary(rates: Floats) -> Floats:
     logs = np.zeros(len(rates))
     for state in range(1, len(rates)):
         into = np.flatnonzero(rates[:state, state])
-        logs[state] = logsumexp(logs[into] + np.log(rates[into, state])) if len(into) else -700.0
+        logs[state] = np.logaddexp.reduce(logs[into] + np.log(rates[into, state])) if len(into) else -700.0
     return logs
 
 
@@ -136,8 +135,8 @@ class RateEquations:
                 break
         return point
 
-    def written(self) -> list[str]:
-        """The equations, for people."""
+    def written(self) -> dict[str, str]:
+        """The equations by bag, for people."""
         leaving: list[list[str]] = [[] for _ in self.net.bags]
         entering: list[list[str]] = [[] for _ in self.net.bags]
         for edge in self.net.edges:
@@ -145,4 +144,7 @@ class RateEquations:
             term = self.net.transitions[edge.transition].name + "".join(loads)
             leaving[edge.source].append(term)
             entering[edge.target].append(term)
-        return [f"{' + '.join(leaving[bag])} = {' + '.join(entering[bag])}" for bag in self._kept]
+        return {
+            self.net.show(self.net.bags[bag]): f"{' + '.join(leaving[bag])} = {' + '.join(entering[bag])}"
+            for bag in self._kept
+        }

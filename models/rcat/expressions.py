@@ -42,8 +42,8 @@ class Expression(NamedTuple):
     def quantities(self) -> set[Quantity]:
         return {token for token in self.tokens if isinstance(token, Quantity)}
 
-    def value(self, look_up: Callable[[Quantity], float]) -> float:
-        """Finite, whatever the arithmetic: an optimiser steps back from a huge value."""
+    def value(self, look_up: Callable[[Quantity], Any]) -> Any:
+        """A number, or an array if quantities are. It is finite: an optimiser steps back from a huge value."""
         stack: list[Any] = []
         with np.errstate(all="ignore"):
             for token in self.tokens:
@@ -51,7 +51,7 @@ class Expression(NamedTuple):
                     stack[-2:] = [token(*stack[-2:])]
                 else:
                     stack.append(np.float64(look_up(token) if isinstance(token, Quantity) else token))
-        return float(min(max(stack[0], -_HUGE), _HUGE)) if stack[0] == stack[0] else _HUGE
+        return np.clip(np.nan_to_num(stack[0], nan=_HUGE), -_HUGE, _HUGE)
 
 
 def _leaf(node: ast.AST) -> float | Quantity:

@@ -75,6 +75,9 @@ class Join:
     def quantile(self, share: float) -> float:
         return float(np.interp(-math.log1p(-share), self._hazard, self._times))
 
+    def delayed(self, seconds: float) -> "Join":
+        return Join(self.mean + seconds, self.variance, self._times + seconds, self._late)
+
     def later_than(self, times: Floats) -> Floats:
         """The chance of taking longer than each of these times."""
         return np.exp(-np.interp(times, self._times, self._hazard, left=0.0, right=math.inf))

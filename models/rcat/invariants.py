@@ -1,13 +1,14 @@
 """Describes a net's reachable markings by linear equations, and proves that they say everything.
 
-In a product-form net every firing can be undone, so each transition is a relation between two bags. Three rules
-simplify the relations without changing what can be reached. Where none is left, the reachable markings are
-exactly those that satisfy the invariants found on the way.
+In a product-form net every firing can be undone, so each transition is a relation between two bags. Three
+rules simplify the relations without changing what can be reached. Where none is left, the reachable markings
+are exactly those that satisfy the invariants found on the way.
 """
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from .structure import Bag
@@ -37,12 +38,25 @@ def twins(relations: Sequence[Relation], counts: Sequence[int]) -> list[list[int
     return [sorted(places, key=counts.__getitem__) for places in alike.values() if len(places) > 1]
 
 
+def _distinct(relations: Iterable[Relation]) -> list[Relation]:
+    return list(dict.fromkeys((a, b) if a < b else (b, a) for a, b in relations if a != b))
+
+
 def without(relations: Sequence[Relation], places: set[int]) -> list[Relation]:
     def rest(bag: Bag) -> Bag:
         return tuple(item for item in bag if item[0] not in places)
 
-    shorter = ((rest(first), rest(second)) for first, second in relations)
-    return list(dict.fromkeys((min(pair), max(pair)) for pair in shorter if pair[0] != pair[1]))
+    return _distinct((rest(first), rest(second)) for first, second in relations)
+
+
+@lru_cache(maxsize=8192)
+def _exchanges(pair: Relation) -> list[tuple[int, int, Bag]]:
+    """Where one token alone can be exchanged for a bag of others: that bag's size, the place, and the bag."""
+    return [
+        (len(bag), lone[0][0], bag)
+        for lone, bag in (pair, pair[::-1])
+        if len(lone) == 1 and lone[0][1] == 1 and lone[0][0] not in dict(bag)
+    ]
 
 
 def _replaced(bag: Bag, place: int, by: Bag) -> Bag:
@@ -66,13 +80,7 @@ class Reduction:
 
     def _substitute(self) -> bool:
         """If one token of p can be exchanged for a bag, count it as that bag everywhere."""
-        exchanges = [
-            (len(bag), lone[0][0], bag)
-            for pair in self.relations
-            for lone, bag in (pair, pair[::-1])
-            if len(lone) == 1 and lone[0][1] == 1 and all(other != lone[0][0] for other, _ in bag)
-        ]
-        if not exchanges:
+        if not (exchanges := [exchange for pair in self.relations for exchange in _exchanges(pair)]):
             return False
         _, place, bag = min(exchanges)
         form = self.forms.pop(place)
@@ -80,8 +88,12 @@ class Reduction:
             self.forms[other].update({original: weight * times for original, times in form.items()})
             self._counts[other] += weight * self._counts[place]
         self._history.append((place, bag, 0))
-        changed = ((_replaced(one, place, bag), _replaced(two, place, bag)) for one, two in self.relations)
-        self.relations = list(dict.fromkeys((min(pair), max(pair)) for pair in changed if pair[0] != pair[1]))
+        self.relations = _distinct(
+            (_replaced(pair[0], place, bag), _replaced(pair[1], place, bag))
+            if place in dict(pair[0] + pair[1])
+            else pair
+            for pair in self.relations
+        )
         return True
 
     def _merge_twins(self) -> bool:

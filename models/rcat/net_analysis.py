@@ -120,7 +120,7 @@ def solve_net(net: Net, wishes: Wishes) -> tuple[Verdict, Markings | None]:
         verdict = Verdict(_rates_at(point, wishes), point[: programme.places], tuple(warnings))
     else:
         verdict = _explain(programme, point)
-    structure = {"building_blocks": net.building_blocks(), "rate_equations": equations.written()}
+    structure = {"building_block": net.building_blocks(), "rate_equation": equations.written()}
     return replace(verdict, details={**verdict.details, **structure}), programme.markings
 
 

@@ -1,7 +1,7 @@
 """The corrected approximation: the work that a request finds at each block. docs/rcat.md derives it.
 
 Open blocks follow Pollaczek and Khinchine. In closed ones a request finds the work of a system with one
-client fewer, as in mean value analysis; that recursion is taken in strides that shrink towards the last client.
+client fewer, as in mean value analysis; that recursion is taken in strides that shrink towards the end.
 """
 
 import math
@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from .forkjoin import Branch, Join, join, wait_correlation
 from .layout import Layout, Station, Visit
 
-_STRIDES = 6  # each stride covers this part of the clients that are left
+_STRIDES = 12  # each stride covers this part of the clients that are left
 _MOST_PASSES = 12
 
 
@@ -35,7 +35,7 @@ class Solution(NamedTuple):
 
 
 def balance(excess: Callable[[float], float], limit: float) -> float:
-    """The root of a rising function that is negative at 0. It may have a pole at `limit`, or no root below."""
+    """The root of a rising function that is negative at 0. If it has none below `limit`, nearly that."""
     highest = limit * (1 - 1e-13)
     return highest if excess(highest) <= 0 else float(brentq(excess, 0, highest, xtol=1e-300, rtol=1e-13))
 
@@ -51,8 +51,10 @@ class _Server:
         self.slope = station.moment(0) * station.size
         """The time that a request spends here for each second of wait."""
         self.unloaded = 0.0
+        """That time with no wait at all."""
         self.found = self.average = Queue()
         self.present = self.last_growth = 0.0
+        """The mean number of clients here, and what the last stride added to it."""
 
     def set_residual(self, returns: Callable[[Visit], float]) -> None:
         """A client can meet a long task only once, however often it `returns` to that request's servers."""
@@ -76,6 +78,7 @@ class _Server:
         return (busy * self.residual + back * self.average.mean) / (1 - busy)
 
     def advance(self, rate: float, stride: float) -> None:
+        """Add `stride` clients, which brings the throughput to `rate`. An endless stride is an open block."""
         before, back = self.average, (1 - self.own) / stride
         busy, wait = rate * self.demand, self.wait(rate, back)
         work, added = busy * (wait + self.residual), 2 * self.residual * wait + self.residual_square
@@ -98,7 +101,7 @@ class _Server:
         return (common - apart) / (common + others * apart) / per_shared
 
     def returns(self, visit: Visit, cycle: float, outside: float) -> float:
-        """How often a client comes to the servers of this visit, times how far a task's backlog outlasts it."""
+        """How often a client comes to this visit's servers, times how far a task's backlog outlasts it."""
         station, missed = self.station, 1 - visit.fork / self.station.servers
         meets = sum(n * (1 - missed**other.fork) for other, n in station.visits.items()) / station.groups
         lasting = 1 + outside / cycle * self.found.mean / (station.residual or 1.0)
@@ -160,6 +163,9 @@ def _solve_closed(layout: Layout, servers: list[_Server], clients: int) -> Solut
         if all(abs(s.found.mean - wait) <= 1e-4 * (wait + s.residual) for wait, s in waits):
             break
     cycle = layout.think_time + layout.delay + sum(server.time_in(joins) for server in servers)
+    if (missing := clients / layout.capacity - cycle) > 0:  # the busiest block holds what it cannot serve
+        visits = max(layout.stations, key=lambda station: station.demand).visits
+        joins |= {visit: joins[visit].delayed(missing / sum(visits.values())) for visit in visits}
     return Solution(min(clients / cycle, layout.capacity), joins)
 
 

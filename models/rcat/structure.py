@@ -1,6 +1,6 @@
 """A Petri net by index, and the graph of bags that its rate equations balance.
 
-A bag is what one transition takes or gives: a subset y of a building block's places, or with weights a multiset.
+A bag is what one transition takes or gives: a subset y of a building block's places, perhaps with weights.
 """
 
 from collections import Counter
@@ -95,16 +95,17 @@ class Net:
     @cached_property
     def edges(self) -> list[Edge]:
         index = {bag: number for number, bag in enumerate(self.bags)}
-        return [Edge(index[source], index[target], *rest) for source, target, *rest in self._moves]  # type: ignore[arg-type]
+        return [Edge(index[source], index[target], t, powers) for source, target, t, powers in self._moves]
 
     @cached_property
     def classes(self) -> list[list[int]]:
         """The bags, in sets that transitions connect."""
         return joined(len(self.bags), [edge[:2] for edge in self.edges])
 
-    def building_blocks(self) -> list[list[str]]:
+    def building_blocks(self) -> dict[str, int]:
+        """For each place, the number of its block: places that share a bag share a block."""
         groups = joined(len(self.places), [[place for place, _ in bag] for bag in self.bags])
-        return [[self.places[place] for place in group] for group in groups]
+        return {self.places[place]: number for number, group in enumerate(groups, 1) for place in group}
 
     def show(self, bag: Bag) -> str:
         names = (self.places[place] + f" × {weight}" * (weight > 1) for place, weight in bag)

@@ -9,7 +9,7 @@ def fire(marking, transition):
     after = dict(marking)
     for place in transition.get("from", []):
         after[place] -= 1
-    if min(after.values()) < 0:
+    if min(after.values()) < 0 or not transition["rate"]:
         return None
     if "removes" in transition:
         after[transition["removes"]] = max(after[transition["removes"]] - 1, 0)
@@ -19,7 +19,7 @@ def fire(marking, transition):
 
 
 def solve_chain(places, transitions, most_tokens=10**9):
-    """Mean tokens and throughputs. A firing that would pass `most_tokens` in all is lost."""
+    """Mean tokens and throughputs. A firing that would pass `most_tokens` in all starts the net afresh."""
     markings, index, arrows = [places], {tuple(places.values()): 0}, []
     enabled = {name: [] for name in transitions}
     for source, marking in enumerate(markings):
@@ -27,10 +27,10 @@ def solve_chain(places, transitions, most_tokens=10**9):
             if (after := fire(marking, transition)) is None:
                 continue
             enabled[name].append(source)
-            if sum(after.values()) <= most_tokens:
-                target = index.setdefault(tuple(after.values()), len(markings))
-                markings += [after] * (target == len(markings))
-                arrows += [(target, source, transition["rate"]), (source, source, -transition["rate"])]
+            after = after if sum(after.values()) <= most_tokens else places
+            target = index.setdefault(tuple(after.values()), len(markings))
+            markings += [after] * (target == len(markings))
+            arrows += [(target, source, transition["rate"]), (source, source, -transition["rate"])]
     rows, columns, rates = zip(*[arrow for arrow in arrows if arrow[0]], (0, 0, 1.0), strict=True)
     balance = coo_array((rates, (rows, columns)), shape=(len(markings),) * 2).tocsc()
     chances = np.atleast_1d(spsolve(balance, np.eye(1, len(markings))[0]))

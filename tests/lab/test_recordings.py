@@ -16,5 +16,5 @@ def test_a_recording_is_small_and_true_to_its_plan(folder):
     for planned, measured in zip(plan["runs"], truth["runs"], strict=True):
         ((_, load),) = steps_of(plan, planned)
         for name, value in (planned | load).items():
-            assert measured[name] == pytest.approx(value, rel=0.15), name
+            assert measured[name] == (None if value is None else pytest.approx(value, rel=0.15)), name
         assert measured["errors"] == 0

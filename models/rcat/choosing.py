@@ -188,7 +188,7 @@ class Programme:
 
         def stacked(kind: str, chosen: Sequence[_Condition]) -> dict[str, Any]:
             def values(x: Floats) -> Floats:
-                own = self.equations.residuals(self._with(x)) if kind == "eq" else []
+                own = self.equations.residuals(self._with(x))[: None if kind == "eq" else 0]
                 return np.append(own, [condition.value(self._with(x)) for condition in chosen])
 
             def slopes(x: Floats) -> Floats:

@@ -63,7 +63,7 @@ def _conditions_at(station: Station, rate: float, clients: int | None) -> Condit
     return Conditions(
         busy * (max(services) / min(services) - 1),
         busy * station.shared / 2 * spread,
-        busy / (1 - busy) / clients if clients else 0.0,
+        busy / (1 - busy) ** 2 / clients if clients else 0.0,
     )
 
 

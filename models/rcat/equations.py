@@ -7,6 +7,7 @@ place and then log μ for each transition, which keeps both positive and makes e
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array, lil_array
 
 from .forkjoin import Floats
@@ -70,7 +71,7 @@ class RateEquations:
                 matrix[index, column] = weight
         return csr_array(matrix)
 
-    def _totals(self, flows: Floats, ends: Floats) -> Floats:
+    def _totals(self, flows: Floats, ends: NDArray[np.int64]) -> Floats:
         totals = np.full(len(self.net.bags), -np.inf)
         np.logaddexp.at(totals, ends, flows)
         return totals

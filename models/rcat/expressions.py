@@ -43,7 +43,7 @@ class Expression(NamedTuple):
         return {token for token in self.tokens if isinstance(token, Quantity)}
 
     def value(self, look_up: Callable[[Quantity], Any]) -> Any:
-        """A number, or an array if quantities are. It is finite: an optimiser steps back from a huge value."""
+        """A number, or an array if quantities are. Finite: an optimiser steps back from a huge value."""
         stack: list[Any] = []
         with np.errstate(all="ignore"):
             for token in self.tokens:

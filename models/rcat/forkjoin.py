@@ -7,9 +7,9 @@ factor, the branches are independent. Arrays are by [factor, time].
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,7 +35,8 @@ def _talbot_contour(points: int) -> tuple[NDArray[Any], NDArray[Any]]:
 _NODES, _WEIGHTS = _talbot_contour(20)
 
 
-class Branch(NamedTuple):
+@dataclass(frozen=True)
+class Branch:
     stages: tuple[float, ...]
     """The means of independent exponential steps: service, and messages."""
     wait: float = 0.0
@@ -111,7 +112,7 @@ def _transform(stages: Sequence[float], s: NDArray[Any]) -> NDArray[Any]:
     product = np.ones_like(s)
     for stage in stages:
         product *= 1 + stage * s
-    return 1 / product
+    return np.asarray(1 / product)
 
 
 def _invert(transform: NDArray[Any], times: Floats) -> Floats:
@@ -119,7 +120,7 @@ def _invert(transform: NDArray[Any], times: Floats) -> Floats:
 
 
 def _nodes_at(times: Floats) -> NDArray[Any]:
-    return _NODES / np.where(times > 0, times, 1.0)[:, None]
+    return np.asarray(_NODES / np.where(times > 0, times, 1.0)[:, None])
 
 
 def _done_by(branch: Branch, times: Floats) -> Floats:
@@ -134,7 +135,7 @@ def _done_by(branch: Branch, times: Floats) -> Floats:
         queued = 1 / (1 + wait * s) if shape == 1 else (1 + wait / shape * s) ** -shape
         return _invert(unqueued * (1 - branch.waiting + branch.waiting * queued), times)
     varying = wait * math.sqrt(_STEEPEST_GAMMA / shape)
-    steep = branch._replace(wait=varying, waiting=1, fixed=wait - varying, wait_variation=1 / _STEEPEST_GAMMA)
+    steep = replace(branch, wait=varying, waiting=1, fixed=wait - varying, wait_variation=1 / _STEEPEST_GAMMA)
     return (1 - branch.waiting) * _invert(unqueued, times) + branch.waiting * _done_by(steep, times)
 
 
@@ -191,7 +192,7 @@ def join(branches: Sequence[Branch], need: int | None = None, shared: float = 0.
     total = sum(counts)
     need = total if need is None else min(need, total)
     start = min((branch.fixed for branch in branches), default=0.0) if need > 0 else 0.0
-    branches = [branch._replace(fixed=branch.fixed - start) for branch in branches]
+    branches = [replace(branch, fixed=branch.fixed - start) for branch in branches]
     if need <= 0 or not any(branch.mean > 0 for branch in branches):
         return Join(start, 0.0, np.array([start]), np.zeros(1))
     times, step = _time_grid(branches, need, total)

@@ -41,9 +41,11 @@ class Walked:
         self._changes = np.array([self._vector(gives) - self._vector(takes) for takes, gives in moves])
         self._loads = loads[places]
         growth = self._steepest_growth()
-        converges = growth is not None and growth @ self._loads < -1e-9
+        converges = growth is not None and float(growth @ self._loads) < -1e-9
         try:
-            self._markings = np.array(self._walk(tuple(marking[place] for place in places), converges))
+            self._markings: Floats = np.array(
+                self._walk(tuple(marking[place] for place in places), converges)
+            )
         except TooLarge:
             if growth is None or converges:
                 raise

@@ -15,7 +15,10 @@ from .assumptions import Assumptions
 
 def calibrate_once(feed: Feed, assumptions: Assumptions, until: float | None) -> Model:
     evidence = assumptions.evidence(feed, until)
-    return model_class(evidence.assumed.get("kind")).calibrate(evidence)
+    try:
+        return model_class(evidence.assumed.get("kind")).calibrate(evidence)
+    except NotEnoughEvidence as lack:
+        raise NotEnoughEvidence("; ".join([str(lack), *evidence.observations.notes])) from None
 
 
 def recommend_once(

@@ -54,6 +54,8 @@ def advise(
         at_peak = with_known(model, situation.peak_settings())
         sizer = Sizer(at_peak, Judge.of(policy, model, record.widening), method, run)
         recommendation = replace(stabilise(sizer, situation, record, ledger.advice, cautions), model=model)
+    notes = [sentence(note) for note in evidence.observations.notes]
+    recommendation = replace(recommendation, reasons=[*recommendation.reasons, *notes])
     if history.ends.size:
         remember(ledger, recommendation, float(history.ends[-1]))
     return recommendation

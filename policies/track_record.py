@@ -17,6 +17,7 @@ from .situation import configuration_of, with_conditions
 _RECENT_SCORES = 40
 _FEWEST_TO_JUDGE = 5
 _POOR_COVERAGE = 0.7
+_HARMLESS_ERROR = 0.04  # within the default shrink margin, however narrow the interval was
 _MOST_WIDENING = 4.0
 _RESIZE_REMEMBERED = 86400.0
 
@@ -88,12 +89,12 @@ def _score(stored: Calibration, history: History, windows: Flags, after_resize: 
     return Score(float(history.ends[-1]), stored.time, load, configuration, after_resize, metrics)
 
 
-def _misses(scores: Sequence[Score], metric: str) -> list[float]:
-    """Each error as a multiple of its interval's side: above 1, the interval missed."""
+def _misses(scores: Sequence[Score], metric: str, harmless: float = 1e-6) -> list[float]:
+    """Each error as a multiple of its interval's side, or of a `harmless` error: above 1, it missed."""
     misses = []
     for values in (score.metrics[metric] for score in scores if metric in score.metrics):
         side = values["high" if values["observed"] > values["mean"] else "low"]
-        reach = max(abs(log_ratio(side, values["mean"])), 1e-6)
+        reach = max(abs(log_ratio(side, values["mean"])), harmless)
         misses.append(abs(log_ratio(values["observed"], values["mean"])) / reach)
     return misses
 
@@ -115,15 +116,15 @@ def track_record(scores: Sequence[Score], watched: Collection[str]) -> TrackReco
     recent = _accuracies(recent_scores)
     widening, poor = 1.0, None
     for metric in [metric for metric in recent if metric in watched] or recent:
-        accuracy = recent[metric]
-        if accuracy.scores >= _FEWEST_TO_JUDGE and accuracy.coverage < _POOR_COVERAGE:
+        misses = np.array(_misses(recent_scores, metric, _HARMLESS_ERROR))
+        if len(misses) >= _FEWEST_TO_JUDGE and np.mean(misses <= 1) < _POOR_COVERAGE:
             widening = max(widening, float(np.quantile(_misses(recent_scores, metric), 0.9)))
-            poor = f"only {show_ratio(accuracy.coverage)} of the recent intervals for {metric} held"
+            poor = f"only {show_ratio(recent[metric].coverage)} of the recent intervals for {metric} held"
         # A resize is the real test, and too rare to wait for five.
         latest = [score for score in resizes[-1:] if score.time > scores[-1].time - _RESIZE_REMEMBERED]
         for score in latest:
             values = score.metrics.get(metric)
-            if values and values["observed"] > values["high"]:
+            if values and values["observed"] > max(values["high"], (1 + _HARMLESS_ERROR) * values["mean"]):
                 widening = max(widening, *_misses(latest, metric))
                 poor = poor or f"{metric} came out above its interval after the last resize"
     return TrackRecord(recent, _accuracies(resizes), min(widening, _MOST_WIDENING), poor)

@@ -95,7 +95,9 @@ def batch_plan(plan, write, jobs):
 
 def test_jobs_larger_than_the_cluster_are_no_pass_with_zero_wait(plan, write):
     result = batch_plan(
-        plan, write, [{"id": n, "subtime": n, "res": 8, "profile": "minute"} for n in range(5)]
+        plan,
+        write,
+        [{"id": n, "subtime": n, "res": 8, "walltime": 99, "profile": "minute"} for n in range(5)],
     )
     assert result.status == 1
     assert result.json["steps"][0]["fix"]["cost"] == 8

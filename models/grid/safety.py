@@ -15,6 +15,7 @@ from .placement import Table
 if TYPE_CHECKING:
     from .model import GridModel
 
+_MOVED_COST = 0.9  # keys that moved have a backup fewer to write to
 _SUSPECTS = 8  # the busiest servers: the worst failure moves load to or from one of them
 
 
@@ -77,7 +78,9 @@ def _worst_loss(owners: Table, shares: Floats, servers: int) -> int:
     is_busy[np.argsort(-loads, kind="stable")[:_SUSPECTS]] = True
     rows = np.flatnonzero(is_busy.take(first) | is_busy.take(second))
     moves, move = np.unique(first[rows] * servers + second[rows], return_inverse=True)
-    return int(moves[np.argmax(loads[moves % servers] + np.bincount(move, shares[rows]))] // servers)
+    return int(
+        moves[np.argmax(loads[moves % servers] + _MOVED_COST * np.bincount(move, shares[rows]))] // servers
+    )
 
 
 def worst_failures(model: GridModel, count: int) -> tuple[int, ...]:

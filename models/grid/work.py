@@ -172,7 +172,7 @@ class Work:
 
     @cached_property
     def attempt_terms(self) -> Floats:
-        """`attempt`, which is linear, by [shape, term, demand, server]. The terms go with 1, asks and commits."""
+        """`attempt` is linear: by [shape, term, demand, server], with terms for 1, asks and commits."""
         corners = ((0.0, 0.0), (1.0, 0.0), (1.0, 1.0)) if self.is_transactional else ((1.0, 1.0),)
         visits = [[self.attempt(index, *corner) for corner in corners] for index in range(len(self.shapes))]
         terms = np.array(visits)

@@ -50,8 +50,9 @@ def _hot_key(solver: Solver, busy: Floats) -> str | None:
     if hottest < 0.5 * work.primary.max() or busy.min() > 0.7 * busy.max():
         return None
     return (
-        f"One hot key takes {show_ratio(hottest)} of the operations and loads its server most, so more servers "
-        "will not help. Give that server more cores, cache the key in the clients, or split it into several."
+        f"One hot key takes {show_ratio(hottest)} of the operations and loads its server most, "
+        "so more servers will not help. "
+        "Give that server more cores, cache the key in the clients, or split it into several."
     )
 
 

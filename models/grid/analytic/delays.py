@@ -89,7 +89,7 @@ def mixture(parts: Iterable[tuple[float, Delay]]) -> Delay:
 
 @lru_cache(maxsize=4096)
 def _standard_join(fork: int, need: int, step: int) -> tuple[float, float]:
-    """Of independent gamma branches: how many deviations later than one it ends, and its relative variance."""
+    """Of independent gamma branches: how many deviations after one it ends, and its relative variance."""
     variation = (_LEAST_SKEWNESS * math.exp(step * _SKEWNESS_STEP)) ** 2 / 4
     joined = forkjoin.join([forkjoin.Branch((), wait=1.0, wait_variation=variation, count=fork)], need)
     return (joined.mean - 1) / math.sqrt(variation), joined.variance / variation

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 from ...rcat.forkjoin import waiting_chance
 
-LEAST_IDLE = 1e-9
+_LEAST_IDLE = 1e-9
+# A revisit counts half after so many mean waits, and fades with that power. Both are fitted to simulation.
+_REACH, _FADING = 2.5, 0.7
 
 
 class Revisit(NamedTuple):
@@ -34,7 +36,7 @@ def seen_idle(utilization: float, tightness: float) -> float:
     idle = 1 - utilization
     root = math.sqrt(idle * idle + 4 * utilization * tightness)
     seen = (idle + root) / 2 if idle >= 0 else 2 * utilization * tightness / (root - idle)
-    return min(max(seen, LEAST_IDLE), 1.0)
+    return min(max(seen, _LEAST_IDLE), 1.0)
 
 
 @dataclass(slots=True)
@@ -79,11 +81,12 @@ class Queue:
 
         `elsewhere` is the wait at another server.
         """
-        if not (self.square and (memory := self.memory(idle))):
+        if not (self.square and self.demand):
             return
+        reach = _REACH * self.memory(idle) * idle
         square, demand = self.square, self.demand
         for gap, product, held, detours in self.revisits:
-            closeness = self.scale * memory / (memory + gap + detours * elsewhere)
+            closeness = self.scale / (1 + ((gap + detours * elsewhere) / reach) ** _FADING)
             square, demand = square + closeness * self.scale * product, demand + closeness * held
         self.bunching = square / self.square * self.demand / demand
 
@@ -92,7 +95,7 @@ class Queue:
 
     def room(self, rate: float) -> float:
         """The share of its time that work for other coordinators leaves."""
-        return max(1 - rate * (self.demand - self.own) / self.cores, LEAST_IDLE)
+        return max(1 - rate * (self.demand - self.own) / self.cores, _LEAST_IDLE)
 
     def own_utilization(self, rate: float) -> float:
         return rate * self.own * self.admitted / self.cores / self.room(rate)

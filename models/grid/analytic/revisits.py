@@ -1,4 +1,4 @@
-"""Which of a request's steps come back to a queue that it has just used. Each is listed with that server's role."""
+"""The steps that bring a request back to a queue that it has just used, each with that server's role."""
 
 from __future__ import annotations
 
@@ -94,7 +94,7 @@ def of_operation(model: GridModel, work: Work, up: float, is_owner: float) -> Re
 
 
 def between_operations(model: GridModel, work: Work, costs: Floats, steps: Floats) -> Revisits:
-    """A later operation may come to the same server. By server: one's CPU seconds, and its steps in series."""
+    """A later operation may come to the same server. By server: one's CPU time, and its steps in series."""
     rounds = work.reads * (model.read_copies > 1 or work.per_read[FORWARD])
     rounds += work.writes * ((model.write_copies > 1) + work.per_write[FORWARD])
     detours = rounds / (work.reads + work.writes)

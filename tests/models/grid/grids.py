@@ -1,5 +1,6 @@
 """Grids for tests and benchmarks."""
 
+import csv
 import math
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from gridcast.models.grid.model import GridModel
 
 PROTOCOLS = ("two-phase-commit", "primary-backup", "quorum", "leader")
+REFERENCE_METRICS = ("throughput", "latency_mean", "cpu_utilization_mean", "abort_ratio")
 
 
 def grid(**keys):
@@ -100,3 +102,11 @@ def limited_grid(seed):
     return model.with_settings(
         {"admission_limit": limit, "admission": random.choice(["wait", "reject"]).item()}
     )
+
+
+def reference_cases(reference):
+    """Each model of the reference grid, with its true metrics."""
+    with (reference / "grid" / "cases.csv").open() as file:
+        for row in csv.DictReader(file):
+            truth = {name: float(row.pop(name)) for name in REFERENCE_METRICS}
+            yield grid(**{key: value for key, value in row.items() if not key.startswith("dags_")}), truth

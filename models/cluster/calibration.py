@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from statistics import fmean
+from statistics import fmean, variance
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -26,9 +26,12 @@ if TYPE_CHECKING:
 
 Calibrated = TypeVar("Calibrated", bound="ClusterModel")
 
+_DELAYS = ("submit_delay", "release_delay")
 _LONGEST_DELAY = 120.0
 """A job that waits longer than this beside free nodes is held by something else than the scheduler's pace."""
 _ENOUGH_DELAYS = 30
+_NEGLIGIBLE_ERROR = 0.001  # of a job's length
+_REPLAY_NOISE = 0.03  # of the mean wait
 _LEAST_EXPLAINED = 0.6
 
 
@@ -38,7 +41,8 @@ def calibrate(kind: type[Calibrated], evidence: Evidence) -> Calibrated:
     nodes = nodes_by_window(evidence, period)
     size = int(nodes[np.isfinite(nodes)][-1])
     down = min(round(_mean_in(period, seen, monitored(seen, "nodes_down")) or 0), size - 1)
-    measured = {"down": down, **_delays(_submit_delays(period, size - down), _release_delays(period))}
+    gaps = _usual(_release_delays(period))
+    measured = {"down": down, **_delays(_usual(_submit_delays(period, size - down)), gaps)}
     data: dict[str, Any] = {"cpu_share": 1, **measured, **evidence.assumed, "servers": size}
     data.pop(LOG_KEY, None)
     model = kind.from_parsed(
@@ -50,10 +54,12 @@ def calibrate(kind: type[Calibrated], evidence: Evidence) -> Calibrated:
     # The log is replayed on the nodes that it had, which a resize may have changed since.
     then = model.with_settings({"servers": round(_mean_in(period, seen, nodes) or size)})
     observed = np.array([record.start - record.submit for record in period.records])[period.sample.carried :]
-    replayed = _replayed_waits(then)
-    if "scheduler" not in model.model_fields_set and not _backfills(period, observed, replayed):
-        model, then = (one.with_settings({"scheduler": "fcfs"}) for one in (model, then))
-        replayed = _replayed_waits(then)
+    found: dict[str, Any] = {}
+    if "scheduler" not in model.model_fields_set and not _backfills(period, observed, _replayed_waits(then)):
+        found["scheduler"] = "fcfs"
+    if {*evidence.assumed, *evidence.pinned}.isdisjoint(_DELAYS):
+        found |= _matching_delays(then.with_settings(found), observed, gaps)
+    model, replayed = model.with_settings(found), _replayed_waits(then.with_settings(found))
     both = np.isfinite(observed + replayed)
     fit = Fit(observed=_rounded(observed[both]), replayed=_rounded(replayed[both]))
     report = _report(model, period, fit, from_log=size == period.nodes_seen and not seen.servers)
@@ -100,16 +106,39 @@ def _backfills(period: Period, observed: Column, backfilled: Column) -> bool:
     return overtakers(observed) >= overtakers(backfilled) / 3
 
 
+def _matching_delays(model: ClusterModel, observed: Column, gaps: list[float]) -> dict[str, float]:
+    """A busy cluster's waits hang on the delays, so they tell more of them than a few gaps do.
+
+    Both shift alike, with the gaps' standard error as the prior. The replay's miss is taken as linear in the
+    shift, since single replays are chaotic.
+    """
+    assert model.sample
+    error = math.sqrt(variance(gaps) / len(gaps)) if len(gaps) > 1 else 0.0
+    known, mean_length = np.isfinite(observed), model.sample.recorded().seconds.mean()
+    if error < _NEGLIGIBLE_ERROR * mean_length or not observed[known].sum() > 0:
+        return {}
+
+    def shifted(seconds: float) -> dict[str, float]:
+        return {name: round(max(getattr(model, name) + float(seconds), 0.0), 2) for name in _DELAYS}
+
+    shifts = error * np.linspace(-3, 3, 7)
+    totals = [np.nansum(_replayed_waits(model.with_settings(shifted(shift)))[known]) for shift in shifts]
+    slope, miss = np.polyfit(shifts, np.array(totals) / observed[known].sum() - 1, 1)
+    best = -miss * slope * error**2 / ((slope * error) ** 2 + _REPLAY_NOISE**2)
+    return shifted(np.clip(best, shifts[0], shifts[-1]))
+
+
+def _usual(delays: list[float]) -> list[float]:
+    short = sorted(delay for delay in delays if 0 <= delay <= _LONGEST_DELAY)
+    return [delay for delay in short if delay <= 3 * short[len(short) // 2] + 5]
+
+
 def _delays(submit: list[float], release: list[float]) -> dict[str, float]:
     """Means, since times are whole seconds. Both are mostly the wait for the scheduler's next pass, so
     where one was seldom seen, the other speaks for it.
     """
 
-    def usual(delays: list[float]) -> list[float]:
-        short = sorted(delay for delay in delays if 0 <= delay <= _LONGEST_DELAY)
-        return [delay for delay in short if delay <= 3 * short[len(short) // 2] + 5]
-
-    seen = {"submit_delay": usual(submit), "release_delay": usual(release)}
+    seen = dict(zip(_DELAYS, (submit, release), strict=True))
     pooled = fmean([delay for delays in seen.values() for delay in delays] or [0])
     return {
         name: round(fmean(delays + [pooled] * (_ENOUGH_DELAYS - len(delays))), 2)

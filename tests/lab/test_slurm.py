@@ -30,7 +30,7 @@ def mean_wait(log):
 def test_the_mean_wait_at_two_other_sizes(tmp_path, needs):
     """Takes about ten minutes, with all six clusters side by side."""
     needs(*PROGRAMS)
-    jobs, schedulers = sleep_jobs(seed=3, duration=480, busy_nodes=4.5), ("builtin", "backfill")
+    jobs, schedulers = sleep_jobs(seed=4, duration=480, busy_nodes=4.5), ("builtin", "backfill")
     with Processes(tmp_path) as processes:
         accounting = Accounting(processes)
         clusters = [

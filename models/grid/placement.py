@@ -66,7 +66,7 @@ def _balanced(servers: int, copies: int, zones: int) -> NDArray[np.int64]:
         return np.column_stack([primary, (primary[:, None] + offsets) % servers])
 
     def candidate(rows: NDArray[np.int64], step: int) -> NDArray[np.int64]:
-        return (primary[rows] + (1 + (lap[rows] + step - 1) % others if step else 0)) % servers
+        return np.asarray((primary[rows] + (1 + (lap[rows] + step - 1) % others if step else 0)) % servers)
 
     return _choose(candidate, len(lap), copies, zones)
 
@@ -76,7 +76,7 @@ def _hashed(values: NDArray[np.int64]) -> NDArray[np.uint64]:
     mixed = values.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         mixed = (mixed ^ (mixed >> np.uint64(shift))) * np.uint64(factor)
-    return mixed ^ (mixed >> np.uint64(31))
+    return np.asarray(mixed ^ (mixed >> np.uint64(31)))
 
 
 @lru_cache(maxsize=3)

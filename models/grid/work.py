@@ -34,11 +34,11 @@ class _Reach:
         self.owned = self.on_owners(shares)
 
     def on_primaries(self, values: Floats) -> Floats:
-        return np.bincount(self.owners[0], values, self.servers)
+        return np.asarray(np.bincount(self.owners[0], values, self.servers), float)
 
     def on_owners(self, values: Floats) -> Floats:
         weights = np.broadcast_to(values, self.owners.shape).ravel()
-        return np.bincount(self.owners.ravel(), weights, self.servers + 1)[:-1]
+        return np.asarray(np.bincount(self.owners.ravel(), weights, self.servers + 1)[:-1], float)
 
     def copies_up(self) -> tuple[tuple[int, float], ...]:
         shares = np.bincount(self.counts, self.shares).tolist()
@@ -184,7 +184,7 @@ class Work:
         attempts = sum(
             shape.share * self.attempt(i, 1.0, 1 - abort_ratio) for i, shape in enumerate(self.shapes)
         )
-        return np.asarray(attempts) / (1 - abort_ratio)
+        return np.asarray(attempts / (1 - abort_ratio))
 
 
 def _participants(shape: Shape, entry: Floats, locking: Floats, starts_at_primary: bool) -> Floats:

@@ -53,7 +53,7 @@ def slowdown(model: GridModel, work: Floats) -> Floats:
 
 def _tiers(values: Floats, gaps: Floats) -> Floats:
     most = values.max()
-    return np.searchsorted(most * gaps, most - values).astype(float)
+    return np.asarray(np.searchsorted(most * gaps, most - values), float)
 
 
 def _fork_overlap(model: GridModel) -> float:

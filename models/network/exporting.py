@@ -7,9 +7,9 @@ from ..files import write_text
 from ..kinds import JMT_SUFFIXES
 from ..model import Model
 from ..yaml_text import format_yaml
+from .checks import Fault
 from .jmt.writer import format_jsimg
 from .model import NetworkModel
-from .topology import Fault
 
 
 def export(model: Model, path: Path | None) -> str:

@@ -16,9 +16,10 @@ from ..prediction import Engine, Prediction
 from ..running import Run
 from ..settings import Settings, look_up
 from ..yaml_text import Parsed
+from .checks import Fault
 from .measures import Report
 from .schema import MAX_JOBS, JobClass, Measure, Name, Node, Region
-from .topology import Fault, Topology
+from .topology import Topology
 from .uncertainty import Calibration, widened
 
 if TYPE_CHECKING:

@@ -1,29 +1,20 @@
 """A network by numbers, with every path that its jobs can take. Building one checks the network."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from ..errors import did_you_mean
-from .schema import MAX_JOBS, SHARING, Behaviour, Branch, JobClass, Node, Region, adds_up
+from .checks import Fault, check_names, why_unroutable
+from .schema import MAX_JOBS, SHARING, Behaviour, Branch, JobClass, Node, Region
 
 MAX_CELLS = 40_000
 """Nodes and regions, times classes."""
 MAX_STOPS = 3_000
 """Pairs of a node and a class that one chain, or the tasks of one fork, can reach."""
 MAX_NESTING = 20
-_MOST_TURNS = 100_000
 
 Stop = tuple[int, int]
 """A place and a class."""
-
-
-class Fault(Exception):
-    """Something wrong at a path in the model."""
-
-    def __init__(self, path: str | tuple[str, ...], cause: str) -> None:
-        self.location = (path,) if isinstance(path, str) else path
-        super().__init__(f"{'.'.join(self.location)}: {cause}")
 
 
 @dataclass(frozen=True)
@@ -76,7 +67,7 @@ class Topology:
         self.class_names, self.classes = list(classes), list(classes.values())
         self.region_names, self.regions = list(regions), list(regions.values())
         self.class_index = {name: index for index, name in enumerate(classes)}
-        _check_names(classes, nodes, regions)
+        check_names(classes, nodes, regions)
         self.places: list[Place] = []
         self.index: dict[str, int] = {}
         region_of = {node: index for index, region in enumerate(self.regions) for node in region.nodes}
@@ -133,12 +124,23 @@ class Topology:
         branches = self.behaviour(stop).fork_branches().values()
         return sum(max(counts) for branch in branches for counts in self.tasks_of(branch, stop[1]).values())
 
+    def _starts(self, members: list[int]) -> dict[Stop, float]:
+        """With their rates of arrival."""
+        specs = {index: self.classes[index] for index in members}
+        starts = {(self.index[node], c): 0.0 for c in members for node, n in specs[c].placing().items() if n}
+        starts |= {(self.source_of(c), c): spec.arrival_rate for c, spec in specs.items() if spec.is_open}
+        for index, job_class in starts:
+            place = self.places[index]
+            if place.type == "sink" or (place.type == "source" and not specs[job_class].is_open):
+                raise place.fault(f"class '{self.class_names[job_class]}' cannot start here")
+        return starts
+
     def _switching_sets(self) -> list[list[int]]:
         sets = {index: {index} for index in range(len(self.classes))}
-        for index, place in enumerate(self.places):
-            for job_class in sets if place.type == "switch" else ():
-                joined = sets[job_class].union(*(sets[new] for new in self.switches((index, job_class))))
-                sets.update(dict.fromkeys(joined, joined))
+        for index in sets if any(place.type == "switch" for place in self.places) else ():
+            scope = self._explore(self._starts([index]), self.classes[index].population is not None, ())
+            joined = sets[index].union(*(sets[job_class] for _, job_class in scope.steps))
+            sets.update(dict.fromkeys(joined, joined))
         return [sorted(members) for first, members in sets.items() if first == min(members)]
 
     def _chain(self, members: list[int]) -> Chain:
@@ -147,12 +149,7 @@ class Topology:
         name = self.class_names[members[0]]
         if closed and any(spec.is_open for spec in specs.values()):
             raise Fault(("classes", name), "switching between open and closed classes is not supported")
-        starts = {(self.index[node], c): 0.0 for c in members for node, n in specs[c].placing().items() if n}
-        starts |= {(self.source_of(c), c): spec.arrival_rate for c, spec in specs.items() if spec.is_open}
-        for place, job_class in starts:
-            if self.places[place].type == "sink" or (closed and self.places[place].type == "source"):
-                raise self.places[place].fault(f"class '{self.class_names[job_class]}' cannot start here")
-        scope = self._explore(starts, bool(closed), ())
+        scope = self._explore(self._starts(members), bool(closed), ())
         if not closed:
             self._check_ways_out(scope, [], "a sink")
             return Chain(members, None, scope, [])
@@ -243,7 +240,7 @@ class Topology:
         if not links:
             skipped = "; closed classes skip sinks" if is_closed and behaviour.to else ""
             raise place.fault(f"class '{name}' comes here, but `to` gives it nowhere to go{skipped}")
-        if cause := _why_unroutable(behaviour):
+        if cause := why_unroutable(behaviour):
             raise place.fault(f"for class '{name}', {cause}")
         return links
 
@@ -313,63 +310,3 @@ class Topology:
 
 def _mean(counts: Mapping[int, float]) -> float:
     return sum(count * chance for count, chance in counts.items()) / sum(counts.values())
-
-
-def _why_unroutable(behaviour: Behaviour) -> str | None:
-    weights = behaviour.links()
-    if behaviour.has_weights != (behaviour.rule in ("probabilities", "weighted-round-robin")):
-        form = "a plain list" if behaviour.has_weights else "a number for each link"
-        return f"`routing: {behaviour.rule}` needs {form} in `to`"
-    if behaviour.rule == "weighted-round-robin":
-        is_sound = all(weight == int(weight) for weight in weights.values())
-        if not is_sound or sum(weights.values()) > _MOST_TURNS:
-            return f"the weights must be whole numbers that add up to at most {_MOST_TURNS:,}"
-    try:
-        adds_up(weights if behaviour.rule == "probabilities" else {"": 1.0})
-    except ValueError as error:
-        return str(error)
-    return None
-
-
-def _check_known(path: tuple[str, ...], names: Iterable[str | None], known: Iterable[str], noun: str) -> None:
-    for name in names:
-        if name is not None and name not in known:
-            raise Fault(path, f"there is no {noun} '{name}'{did_you_mean(name, known)}")
-
-
-def _check_node(name: str, node: Node, classes: Mapping[str, JobClass], nodes: Mapping[str, Node]) -> None:
-    path, parts = ("nodes", name), [node, *node.classes.values()]
-    _check_known(path, node.classes, classes, "class")
-    if node.type != "sink" and all(part.to is None and part.branches is None for part in parts):
-        raise Fault(path, "needs `to`: where its jobs go next")
-    for part in parts:
-        targets = [*(part.to or ()), *(part.branches or ())]
-        _check_known(path, targets, nodes, "node")
-        if sources := [target for target in targets if nodes[target].type == "source"]:
-            raise Fault(path, f"nothing can go to the source '{sources[0]}'")
-        by_branch = [branch.task_classes for branch in (part.branches or {}).values()]
-        for named in (part.switch_to, part.guard, part.task_classes, *by_branch):
-            _check_known(path, named or (), classes, "class")
-
-
-def _check_names(
-    classes: Mapping[str, JobClass], nodes: Mapping[str, Node], regions: Mapping[str, Region]
-) -> None:
-    for name, spec in classes.items():
-        _check_known(("classes", name), [spec.source, spec.reference, *spec.start], nodes, "node")
-    for name, node in nodes.items():
-        _check_node(name, node, classes, nodes)
-    taken: set[str] = set()
-    for name, region in regions.items():
-        path = ("regions", name)
-        if name in nodes:
-            raise Fault(path, "a node has the same name")
-        _check_known(path, region.nodes, nodes, "node")
-        grouped = [member for group in region.groups.values() for member in group.classes]
-        _check_known(path, [*region.classes, *grouped], classes, "class")
-        for member in region.nodes:
-            if nodes[member].type not in ("queue", "delay", "router", "switch"):
-                raise Fault(path, f"a region cannot hold the {nodes[member].type} '{member}'")
-            if member in taken:
-                raise Fault(path, f"the node '{member}' is already in a region")
-            taken.add(member)

@@ -54,6 +54,8 @@ def _read_class(name: str, element: Element, start: Data, readers: dict[str, Nod
     if x.attribute(element, "type").strip().lower() == "closed":
         spec["population"] = sum(start.values()) or x.number(element, "customers")
         spec["reference"] = x.attribute(element, "referenceSource")
+        if not spec["population"] and spec["reference"] not in readers:  # just the word Fork or ClassSwitch
+            return {}
     elif len(sources) > 1:
         raise x.unsupported(element, "arrival of one class at several sources")
     elif sources:

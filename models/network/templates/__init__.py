@@ -16,7 +16,7 @@ from ...plugins import load_plugin, plugin_names
 from ...settings import merge
 from ...units import Number, parse_bytes, parse_count, parse_duration, parse_number, parse_rate, parse_ratio
 from ...yaml_text import MAX_YAML_BYTES, parse_yaml
-from ..topology import Fault
+from ..checks import Fault
 
 FOLDERS_VARIABLE = "GRIDCAST_TEMPLATES"
 _SUFFIXES = (".yaml", ".yml")

@@ -49,7 +49,7 @@ def test_demands_are_recovered_with_intervals_that_hold_the_truth(tmp_path):
     model = load_model(tmp_path / "m.yaml")
     assert means(model) == pytest.approx([0.003, 0.04], rel=0.015)
     assert model.load == pytest.approx(165) and model.setting("nodes.backend.service.cv") == 0.5
-    what_if = {"regions.workers.limit": 9, "classes.request.rate": 180}
+    what_if = {"regions.workers.limit": 10, "classes.request.rate": 180}
     truth = TRUTH.with_settings(what_if).simulate(RUN).metrics["latency_mean"].mean
     for found in (model.with_settings(what_if).analyse(), model.with_settings(what_if).simulate(RUN)):
         assert (

@@ -61,7 +61,10 @@ def test_a_fault_has_its_line():
 def test_spelling_is_lenient():
     text = """
 Classes: {a: {Rate: 30/min}}
-Nodes: {in: {Type: Source, To: q}, q: {Service: 1000 ms, Discipline: FCFS, to: {out: 100%}}, out: {type: sink}}"""
+Nodes:
+  in: {Type: Source, To: q}
+  q: {Service: 1000 ms, Discipline: FCFS, to: {out: 100%}}
+  out: {type: sink}"""
     assert network(text).analyse().metrics == one_station().analyse().metrics
 
 

@@ -6,8 +6,9 @@ model:
   protocol: leader
   sizes: {odd: true, max_servers: 7}
   # Priors, measured on 1, 3 and 5 members: only how they compare matters.
-  demands: {get: 310us, put: 240us, forward: 64us, serve: 57us, reply: 76us, replicate: 180us}
-  batching: {exponent: 0.74}
+  demands: {get: 330us, put: 250us, forward: 25us, serve: 45us, reply: 66us, replicate: 200us}
+  batching: {exponent: 0.76}
+  idle_cpu: 0.008
 words:
   kv: grpc_service="etcdserverpb.KV"
   # Kubernetes writes only through Txn.

@@ -76,7 +76,11 @@ enable:
   round_trip: Use Infinispan 15 or later, with <metrics names-as-tags="true"/>.
 cases:
   - when: if($reads + $writes > 0, $prepares > 0 or 0)
-    model: {protocol: two-phase-commit}
+    model:
+      protocol: two-phase-commit
+      # Priors. Embedded, a local read or a buffered write takes microseconds; messages cost far more.
+      demands: {begin: 50us, get: 10us, put: 20us, forward: 100us, serve: 100us, reply: 100us, prepare: 150us,
+        commit: 150us, abort: 150us}
   - when: 0 * $cache_reads or 1
     say: no cache has statistics="true", so the container's counters may stay at 0 whatever the load
   - when: '{__name__=~"${cache}statistics_off_heap_memory_used",${users}} > 0'

@@ -113,6 +113,7 @@ def _workload(census: Census, traffic: Traffic) -> dict[str, Any]:
         workload["workload.clients"] = min(max(round(load), 1), MAX_CLIENTS)
     else:
         workload["workload.rate"] = load
+    workload["backoff"] = traffic.backoff()
     entries = latest(census.total(Signal.KEYS) / census.copies)
     if traffic.is_transactional and entries and "keys" not in census.given.model.workload.model_fields_set:
         longest = min(np.ceil(np.nanmax(traffic.operations)), MAX_OPERATIONS)

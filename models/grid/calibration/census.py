@@ -180,12 +180,22 @@ class Census:
         faults = self._outages | {
             "the request series are missing": self._lacks_requests(),
             "the CPU series is missing": self.lacking(self.signal(Signal.CPU)),
+            "a leader has just changed": self._elections(),
         }
         is_restarting = (self.up & (self.signal(Signal.UPTIME) < self.lengths / 2)).any(axis=0)
         sound = ~_any(faults) & ~is_restarting
         load = np.array([self.average(Signal.READS), self.average(Signal.WRITES)])
         warming = warming_up(self._ages, self.up, sound, self.average(Signal.CPU), np.nan_to_num(load))
         return faults | {"servers are warming up": is_restarting | warming}
+
+    def _elections(self) -> Flags:
+        """The windows around one in which a server takes the lead: requests stall, and then catch up."""
+        elections = np.zeros(len(self.ends) + 2, bool)
+        if self.has(Signal.LEADER):
+            took_over = (self.leading[:, 1:] & (self.signal(Signal.LEADER)[:, :-1] <= 0.5)).any(axis=0)
+            for offset in range(3):
+                elections[offset : offset + len(took_over)] |= took_over
+        return elections[:-2]
 
     def _lacks_requests(self) -> Flags:
         """Also where one kind of request has lost its series, which would read as a lighter load."""

@@ -12,12 +12,14 @@ from ...fitting import Floats
 from ...observations import Signal
 from ..model import GridModel
 from ..workload import MAX_CLIENTS
+from .arrays import typical
 from .given import resized
 from .samples import Indices, Samples
 from .traffic import Traffic
 
 _POINTS = 8
 _EARLIER_CONFIGURATIONS = 2
+_STALL = 3.0  # times the usual latency
 _NEARLY_OPEN = 4.0  # clients for each request under way
 _FEWEST_OPEN_CLIENTS = 100
 
@@ -26,6 +28,7 @@ _FEWEST_OPEN_CLIENTS = 100
 class Point:
     model: GridModel
     """With the size, mix and load of some samples, and clients that are next to the servers."""
+    throughput: float
     seen: dict[str, float]
     """By metric."""
 
@@ -37,9 +40,12 @@ def operating_points(model: GridModel, traffic: Traffic, samples: Samples) -> li
     pressure = np.nan_to_num(samples.mean(pressure if traffic.is_transactional else traffic.load))
     limits = np.nan_to_num(samples.mean(census.admission_limit)).round()
     members: dict[tuple[float, ...], list[int]] = {}
-    rows = zip(samples.sizes(census), limits, samples.mean(traffic.throughput), strict=True)
-    for index, (size, limit, rate) in reversed(list(enumerate(rows))):
-        if rate > 0:
+    is_usable = samples.mean(traffic.throughput) > 0
+    if not traffic.is_transactional:  # where only locks could make it last
+        latency = samples.mean(traffic.latency)
+        is_usable &= ~(latency > _STALL * (typical(latency) or math.inf))
+    for index, (size, limit) in reversed(list(enumerate(zip(samples.sizes(census), limits, strict=True)))):
+        if is_usable[index]:
             members.setdefault((*size, limit), []).append(index)
     groups: list[Indices] = []
     for age, alike in enumerate(list(members.values())[: 1 + _EARLIER_CONFIGURATIONS]):
@@ -72,6 +78,8 @@ def _point(model: GridModel, traffic: Traffic, windows: Indices) -> Point:
         seen["latency_write_mean"] = mean(traffic.write_latency)
         if traffic.operations[windows[0]] == 1:
             seen["latency_p99"] = mean(traffic.latency_p99)
+    if seen["latency_read_mean"] < model.demands.get / 2:  # it times only a part of the server's work
+        del seen["latency_read_mean"]
     seen = {name: value for name, value in seen.items() if value > 0}
     if (aborts := mean(traffic.abort_ratio, requests * traffic.attempts[windows])) >= 0:
         seen["abort_ratio"] = aborts
@@ -82,7 +90,7 @@ def _point(model: GridModel, traffic: Traffic, windows: Indices) -> Point:
         **{"skew": model.skew, "client_delay": 0.0, "memory": None},
     }
     sized = resized(model, census.servers[windows[0]], census.copies[windows[0]])
-    return Point(sized.model_copy(update=changes), seen)
+    return Point(sized.model_copy(update=changes), rate, seen)
 
 
 def _closed_load(rate: float, latency: float, clients: float) -> dict[str, Any]:

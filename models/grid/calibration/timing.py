@@ -1,8 +1,8 @@
 """Fitting what CPU does not explain of latency: the network's delay, and contention for locks.
 
-Parameters are logarithms, named by `--set` path; the jitter's is that of its odds. The analytic engine fits them
-all. Where transactions abort, the simulator then refits those of contention, since it is the engine that
-predictions use, and a few per cent in the keys is a great deal of throughput once a grid thrashes.
+Parameters are logarithms, named by `--set` path; the jitter's is that of its odds. The analytic engine fits
+them. Where transactions abort it is rough, and predictions use the simulator. So the fit is then repeated a
+few times, with the analytic engine shifted to agree with the simulator at the last solution.
 """
 
 from __future__ import annotations
@@ -10,16 +10,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...fitting import Fit, Floats, Prior, Values, fit_law
 from ...observations import Signal
 from ...prediction import Prediction
 from ...running import Run
-from ..engines import simulate, solve
+from ..analytic.servers import slowdown
+from ..engines import solve
 from ..model import GridModel
+from ..work import work_of
 from ..workload import MAX_KEYS
 from .arrays import typical
 from .points import Point, operating_points
@@ -27,17 +31,16 @@ from .samples import Samples
 from .traffic import Traffic
 
 _KEYS = "workload.keys"
-_CONTENTION = (_KEYS, "lock_timeout", "backoff")
-# Of logarithms; for aborts, of the ratio's square root, whose counting noise is the same at any level.
+_CONTENTION = (_KEYS, "lock_timeout")
 _NOISE = {"latency_mean": 0.04, "abort_ratio": 0.02, "latency_p99": 0.25, "locks_held": 0.3}
 _PART_NOISE, _REMOTE_READ_NOISE = 0.12, 0.02
 _USUAL_JITTER = 0.1
-_SOME_ABORTS, _MANY_ABORTS = 0.002, 0.05
-_COMPLETIONS = 8000
+_SOME_ABORTS = 0.002
+_COMPLETIONS = 12_000
+_STEP, _SETTLED, _CORRECTIONS = 0.05, 0.025, 4
 _LEAST_ERROR, _LEAST_KEYS_ERROR, _UNKNOWN_ERROR = 0.03, 0.05, 0.3
-_FAR_OFF = 5.0  # in logarithms: the miss where an engine finds the grid overloaded
 
-Engine = Callable[[GridModel], Prediction]
+Engine = Callable[[Point, GridModel], Prediction]
 
 
 @dataclass(frozen=True)
@@ -48,15 +51,38 @@ class TimingFit:
     """The root mean square of the relative errors in mean latency; None where none was measured."""
 
 
-def _simulate(model: GridModel) -> Prediction:
-    return simulate(model, Run(max_completions=_COMPLETIONS))
+def _analyse(point: Point, model: GridModel) -> Prediction:
+    return solve(model)
+
+
+def _simulate(point: Point, model: GridModel) -> Prediction:
+    """Servers batch as they did at the throughput that was seen."""
+    from ..simulator import simulate
+
+    visits = work_of(model).request(point.seen.get("abort_ratio", 0.0))
+    work = point.throughput * np.array(model.demands.in_order()) @ visits
+    return simulate(model, Run(max_completions=_COMPLETIONS), slowdown(model, work))
 
 
 @dataclass(frozen=True)
 class _Problem:
     points: Sequence[Point]
-    engine: Engine
     fewest_keys: float
+
+    @cached_property
+    def metrics(self) -> NDArray[np.str_]:
+        """The name of each thing that was seen, point after point. The arrays below are in this order."""
+        return np.array([name for point in self.points for name in point.seen])
+
+    @cached_property
+    def seen(self) -> Floats:
+        return np.array([_scaled(*item) for point in self.points for item in point.seen.items()])
+
+    @cached_property
+    def _noise(self) -> Floats:
+        """A transaction's reads wait for no locks, so they show the network's delay cleanly."""
+        part = _REMOTE_READ_NOISE if self.points[0].model.protocol == "two-phase-commit" else _PART_NOISE
+        return np.array([_NOISE.get(name, part) for name in self.metrics])
 
     def settings(self, values: Values) -> dict[str, float]:
         settings = {path: math.exp(min(value, 25.0)) for path, value in values.items()}
@@ -66,40 +92,23 @@ class _Problem:
             settings[_KEYS] = round(min(max(settings[_KEYS], self.fewest_keys), MAX_KEYS))
         return settings
 
-    def predictions(self, values: Values) -> list[dict[str, float]]:
+    def predict(self, values: Values, engine: Engine = _analyse) -> Floats:
+        """Unknown where the engine gives no such figure, as in an overload."""
         changes: dict[str, Any] = self.settings(values)
-        keys = {"keys": changes.pop(_KEYS)} if _KEYS in changes else {}
-        models = (
-            point.model.model_copy(
-                update=changes | {"workload": point.model.workload.model_copy(update=keys)}
-            )
-            for point in self.points
-        )
-        return [{name: value.mean for name, value in self.engine(model).metrics.items()} for model in models]
+        keys, found = {"keys": changes.pop(_KEYS)} if _KEYS in changes else {}, []
+        for point in self.points:
+            changes["workload"] = point.model.workload.model_copy(update=keys)
+            metrics = engine(point, point.model.model_copy(update=changes)).metrics
+            found += [_scaled(name, metrics[name].mean) if name in metrics else np.nan for name in point.seen]
+        return np.array(found)
 
-    def residuals(self, values: Values) -> Floats:
-        pairs = zip(self.points, self.predictions(values), strict=True)
-        return np.array(
-            [
-                _miss(name, seen, predicted.get(name)) / _noise(name, point.model)
-                for point, predicted in pairs
-                for name, seen in point.seen.items()
-                if self.engine is solve or name in ("latency_mean", "abort_ratio")
-            ]
-        )
+    def residuals(self, values: Values, shift: Floats | float = 0.0) -> Floats:
+        return np.asarray(np.nan_to_num(self.seen - self.predict(values) - shift) / self._noise)
 
 
-def _miss(name: str, seen: float, predicted: float | None) -> float:
-    if predicted is None:
-        return -_FAR_OFF
-    if name == "abort_ratio":
-        return math.sqrt(seen) - math.sqrt(predicted)
-    return math.log(seen / max(predicted, 1e-12))
-
-
-def _noise(name: str, model: GridModel) -> float:
-    """A transaction's reads wait for no locks, so they show the network's delay cleanly."""
-    return _NOISE.get(name, _REMOTE_READ_NOISE if model.protocol == "two-phase-commit" else _PART_NOISE)
+def _scaled(name: str, value: float) -> float:
+    """On the scale where noise is the same at any level."""
+    return math.sqrt(value) if name == "abort_ratio" else math.log(max(value, 1e-12))
 
 
 def _most(points: Sequence[Point], metric: str) -> float:
@@ -122,10 +131,6 @@ def _priors(model: GridModel, traffic: Traffic, points: list[Point]) -> dict[str
         priors[_KEYS] = Prior(math.log(model.workload.keys), 3.0)
     if latency and aborts > _SOME_ABORTS:
         priors["lock_timeout"] = Prior(math.log(max(model.lock_timeout, 1e-6)), 3.0)
-    if aborts > _MANY_ABORTS and census.has(Signal.REQUEST_LATENCY) and latency:
-        priors["backoff"] = Prior(
-            math.log(max(model.backoff if "backoff" in stated else latency / 10, 1e-6)), 1.0
-        )
     return {path: prior for path, prior in priors.items() if census.given.may_set(path)}
 
 
@@ -136,10 +141,10 @@ def _first_guess(priors: dict[str, Prior], points: list[Point], fewest_keys: flo
         start["lock_timeout"] = min(start["lock_timeout"], math.log(_most(points, "latency_mean")))
     if _KEYS not in start:
         return start
-    worst = _Problem([max(points, key=lambda point: point.seen.get("abort_ratio", 0.0))], solve, fewest_keys)
-    if "network_delay" in start and (read := worst.points[0].seen.get("latency_read_mean")):
-        guessed = worst.predictions(start)[0].get("latency_read_mean", read)
-        start["network_delay"] += min(max(math.log(read / max(guessed, 1e-12)), -1.0), 1.0)
+    worst = _Problem([max(points, key=lambda point: point.seen.get("abort_ratio", 0.0))], fewest_keys)
+    if "network_delay" in start:
+        misses = (worst.seen - worst.predict(start))[worst.metrics == "latency_read_mean"]
+        start["network_delay"] += float(np.nan_to_num(misses).sum().clip(-1, 1))
     ladder = np.arange(start[_KEYS], math.log(fewest_keys), -0.7).tolist()[::-1][:24]
     costs = {keys: np.linalg.norm(worst.residuals(start | {_KEYS: keys})) for keys in [start[_KEYS], *ladder]}
     near_enough = min(costs.values()) + 0.5
@@ -151,31 +156,35 @@ def fit_timing(model: GridModel, traffic: Traffic, samples: Samples) -> TimingFi
     priors = _priors(model, traffic, points)
     workloads = [model.workload, *(point.model.workload for point in points)]
     fewest_keys = 2 * max(item.operations for workload in workloads for item in workload.request_classes)
-    problem = _Problem(points[::-2], solve, fewest_keys)
+    problem = _Problem(points[::-2], fewest_keys)
     if not points:
         means = {path: prior.mean for path, prior in priors.items()}
         return TimingFit(problem.settings(means), {"latency": _UNKNOWN_ERROR})
     start = _first_guess(priors, points, fewest_keys)
-    fit = fit_law(problem.residuals, priors, start, step=0.05, most_steps=5, tolerance=0.02)
-    if _most(points, "abort_ratio") > _SOME_ABORTS:
-        problem = _Problem(points, _simulate, fewest_keys)
-        priors = {
-            path: p if path in _CONTENTION else Prior(fit.values[path], 0.0) for path, p in priors.items()
-        }
-        fit = fit_law(problem.residuals, priors, fit.values, step=0.12, most_steps=4, tolerance=0.15)
-    return _summarise(problem, fit)
+    fit = fit_law(problem.residuals, priors, start, step=_STEP, most_steps=5, tolerance=0.02)
+    if _most(points, "abort_ratio") <= _SOME_ABORTS:
+        return _summarise(problem, fit, 0.0)
+    problem = _Problem(points, fewest_keys)
+    priors = {path: p if path in _CONTENTION else Prior(fit.values[path], 0.0) for path, p in priors.items()}
+    for _ in range(_CORRECTIONS):
+        shift = np.nan_to_num(problem.predict(fit.values, _simulate) - problem.predict(fit.values))
+        last = fit.values
+        fit = fit_law(partial(problem.residuals, shift=shift), priors, last, step=_STEP, most_steps=2)
+        if all(abs(fit.values[path] - last[path]) < _SETTLED for path in fit.free):
+            break
+    return _summarise(problem, fit, shift)
 
 
-def _summarise(problem: _Problem, fit: Fit) -> TimingFit:
-    pairs = list(zip(problem.points, problem.predictions(fit.values), strict=True))
+def _summarise(problem: _Problem, fit: Fit, shift: Floats | float) -> TimingFit:
+    seen, predicted = problem.seen, problem.predict(fit.values) + shift
 
-    def error(metric: str, miss: Callable[[float, float], float]) -> float | None:
-        misses = [miss(p.seen[metric], found[metric]) for p, found in pairs if metric in {*p.seen} & {*found}]
-        return min(math.sqrt(np.mean(np.square(misses))), 1.0) if misses else None
+    def error(metric: str, misses: Floats) -> float | None:
+        known = misses[(problem.metrics == metric) & np.isfinite(misses)]
+        return min(float(np.sqrt(np.mean(known**2))), 1.0) if known.size else None
 
-    misfit = error("latency_mean", lambda seen, found: _miss("latency_mean", seen, found))
+    misfit = error("latency_mean", seen - predicted)
     errors = {"latency": _UNKNOWN_ERROR if misfit is None else math.hypot(misfit, _LEAST_ERROR)}
-    if (aborts := error("abort_ratio", lambda seen, found: seen - found)) is not None:
+    if (aborts := error("abort_ratio", seen**2 - predicted**2)) is not None:
         errors["abort_ratio"] = aborts
     if _KEYS in fit.free:
         errors["keys"] = math.hypot(min(fit.spread(_KEYS), 1.0), _LEAST_KEYS_ERROR)

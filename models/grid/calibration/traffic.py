@@ -17,6 +17,7 @@ from .arrays import filled, ratio, total
 from .census import Census
 
 _MOST_ABORTS = 0.99
+_COMMON = 0.03  # retries for each request
 _HALVINGS = 24
 
 
@@ -185,20 +186,38 @@ class Traffic:
         return self._weighted(Signal.LATENCY_P99, self.census.operations)
 
     @cached_property
-    def latency(self) -> Floats:
-        """Of a request, without the clients' hops: as timed, or else the sum of its parts."""
+    def _timed_latency(self) -> Floats:
+        census = self.census
+        rates = census.signal(Signal.REQUESTS) if census.has(Signal.REQUESTS) else census.operations
+        return self._weighted(Signal.REQUEST_LATENCY, rates)
+
+    @cached_property
+    def _summed_latency(self) -> Floats:
+        """Of a request's attempts, from their parts. An abort is taken to last as long as a commit."""
         operations, writes = self.census.operations, self._tried_writes
-        if self.census.has(Signal.REQUEST_LATENCY):
-            rates = self.census.signal(Signal.REQUESTS) if self.census.has(Signal.REQUESTS) else operations
-            return self._weighted(Signal.REQUEST_LATENCY, rates)
-        reading = np.where(writes < 1, (1 - writes) * self.read_latency, 0.0)
-        attempt = self.operations * (reading + np.where(writes > 0, writes * self.write_latency, 0.0))
-        if not self.is_transactional:
-            return np.asarray(attempt + 0 * writes)
-        attempt += self._weighted(Signal.PREPARE_LATENCY, operations)
-        # An abort is taken to last as long as a commit.
-        attempt += self._weighted(Signal.COMMIT_LATENCY, operations)
-        return np.asarray(self.attempts * attempt + (self.attempts - 1) * self._model.backoff)
+        reading = np.where(writes == 1, 0.0, (1 - writes) * self.read_latency)
+        attempt = self.operations * (reading + np.where(writes == 0, 0.0, writes * self.write_latency))
+        for phase in (Signal.PREPARE_LATENCY, Signal.COMMIT_LATENCY) if self.is_transactional else ():
+            attempt += self._weighted(phase, operations)
+        return np.asarray(self.attempts * attempt)
+
+    @cached_property
+    def latency(self) -> Floats:
+        """Of a request, without the clients' hops."""
+        summed = self._summed_latency + (self.attempts - 1) * self._model.backoff
+        return np.where(np.isnan(self._timed_latency), summed, self._timed_latency)
+
+    def backoff(self) -> float | None:
+        """The time for each retry that whole requests take beyond their parts, where retries are common."""
+        pauses = self._timed_latency - self._summed_latency
+        known = self.census.sound & np.isfinite(pauses)
+        requests = (self.throughput * self.census.lengths)[known]
+        retries = float(requests @ (self.attempts[known] - 1))
+        return (
+            max(float(requests @ pauses[known]) / retries, 0.0)
+            if retries > _COMMON * requests.sum()
+            else None
+        )
 
 
 def _where_it_falls_to(

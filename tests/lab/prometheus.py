@@ -59,13 +59,14 @@ class Prometheus:
 def write_openmetrics(series, path):
     """Write the result of `Prometheus.series` as gzipped OpenMetrics text with timestamps."""
     with gzip.GzipFile(path, "wb", mtime=0) as out:
-        for one in sorted(series, key=_head):
-            head = _head(one)
+        for one in sorted(series, key=series_name):
+            head = series_name(one)
             out.write("".join(f"{head} {value} {time:.3f}\n" for time, value in one["values"]).encode())
         out.write(b"# EOF\n")
 
 
-def _head(series):
+def series_name(series):
+    """With its labels, as a scrape writes it."""
     labels = dict(series["metric"])
     name = labels.pop("__name__")
     pairs = ",".join(f"{key}={json.dumps(text, ensure_ascii=False)}" for key, text in sorted(labels.items()))

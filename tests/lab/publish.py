@@ -7,7 +7,7 @@ import re
 from collections import Counter
 from statistics import fmean
 
-from .prometheus import write_openmetrics
+from .prometheus import series_name, write_openmetrics
 from .series import Series
 from .systems import SYSTEMS
 
@@ -17,7 +17,7 @@ def publish(plan, raw, out):
     parts = ["calibration", *range(len(plan["runs"]))]
     calibration, *runs = (json.loads(gzip.decompress((raw / f"{p}.json.gz").read_bytes())) for p in parts)
     out.mkdir(parents=True, exist_ok=True)
-    useful = [one for one in calibration["series"] if not re.match(system.useless, one["metric"]["__name__"])]
+    useful = [one for one in calibration["series"] if not re.match(system.useless, series_name(one))]
     write_openmetrics(useful, out / "calibration.om.gz")
     truth = {
         "system": system.name,

@@ -46,23 +46,28 @@ def record(plan, parts, raw, around_setup=(), around_measuring=()):
         return runs[part]["servers"], system.changes_replication or runs[part]["replication"], part.isdigit()
 
     raw.mkdir(parents=True, exist_ok=True)
-    for (servers, *_), sharing in itertools.groupby(runs, cluster_of):
+    for (servers, *_), group in itertools.groupby(runs, cluster_of):
+        sharing = {part: runs[part] for part in group}
+        first = next(iter(sharing.values()))
         with scratch_processes() as processes:
-            bench = None
-            for replication, group in itertools.groupby(sharing, lambda part: runs[part]["replication"]):
-                phases = {part: steps_of(plan, runs[part]) for part in group}
-                with holding(around_setup):
-                    if bench:
-                        bench.cluster.replicate(replication)
-                    warm_seconds = plan["warm_seconds"] / (4 if bench else 1)
-                    bench = bench or Bench(processes, system, plan["setup"], servers, replication)
-                    bench.warm_up(next(iter(phases.values()))[0][1], warm_seconds)
-                with holding(around_measuring):
-                    records = bench.measure(phases.values())
-                for part, measured in zip(phases, records, strict=True):
-                    series = bench.prometheus.series(measured["start"], measured["end"])
-                    shape = {"servers": servers, "replication": replication}
-                    save(raw / f"{part}.json.gz", {**shape, **measured, "series": series})
+            with holding(around_setup):
+                bench = Bench(processes, system, plan["setup"], servers, first["replication"])
+                bench.warm_up(steps_of(plan, first)[0][1], plan["warm_seconds"])
+            with holding(around_measuring):
+                records = list(measure_runs(plan, bench, sharing.values()))
+            for (part, run), measured in zip(sharing.items(), records, strict=True):
+                series = bench.prometheus.series(measured["start"], measured["end"])
+                shape = {name: run[name] for name in SHAPE}
+                save(raw / f"{part}.json.gz", {**shape, **measured, "series": series})
+
+
+def measure_runs(plan, bench, runs):
+    for index, (replication, group) in enumerate(itertools.groupby(runs, lambda run: run["replication"])):
+        phases = [steps_of(plan, run) for run in group]
+        if index:
+            bench.cluster.replicate(replication)
+            bench.warm_up(phases[0][0][1], plan["warm_seconds"] / 4)
+        yield from bench.measure(phases)
 
 
 def save(path, measured):

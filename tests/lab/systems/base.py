@@ -6,7 +6,7 @@ from types import MappingProxyType
 class System:
     """Subclasses start a filled cluster in `__init__(processes, setup, servers, replication)`.
 
-    They set `name`, `programs`, `targets`, `load` and `useless` (a pattern of metric names to leave out of
+    They set `name`, `programs`, `targets`, `load` and `useless` (a pattern of the series to leave out of
     recordings), and give `version(series)` and `latency(series)`: the system's own mean for a read or write.
     One that `changes_replication` has `replicate(degree)`, which saves starting another cluster.
     """

@@ -71,7 +71,7 @@ def node_config(index, servers, storage_port, client_port):
 class Cassandra(System):
     name = "cassandra"
     programs = PROGRAMS
-    useless = r"scrape_s|jmx_|jvm_(buffer|classes|memory_pool|threads)|.*(rate|stddev|_min|_max)$"
+    useless = r"scrape_s|jmx_|jvm_(buffer|classes|memory_pool|threads)|\w*(rate|stddev|_min|_max)\{"
     changes_replication = True
 
     def __init__(self, processes, setup, servers, replication):

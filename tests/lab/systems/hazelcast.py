@@ -42,7 +42,10 @@ def member_config(address, public, members):
 class Hazelcast(System):
     name = "hazelcast"
     programs = PROGRAMS
-    useless = r"scrape_s|jmx_|java_(?!lang_OperatingSystem)|jvm_(buffer|classes|memory_pool|threads)"
+    useless = (
+        r"scrape_s|jmx_|java_(?!lang_OperatingSystem)|jvm_(buffer|classes|memory_pool|threads)"
+        r'|.*prefix="(executor.internal|operation.thread|tcp.\w+Thread)"'
+    )
     changes_replication = True
 
     def __init__(self, processes, setup, servers, replication):

@@ -11,11 +11,11 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import types
 from numba.core.registry import CPUDispatcher
 
 from .cache import cache_for
 
+types: Any = numba.core.types  # its stubs leave out what an extension needs
 Function = TypeVar("Function", bound=Callable[..., Any])
 Array: TypeAlias = np.ndarray[Any, Any]
 Record: TypeAlias = Any

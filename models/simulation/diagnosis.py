@@ -9,6 +9,7 @@ from .sample import Sample, ratio_and_error
 
 _SURE = 5.0  # standard errors; the tests are repeated at every round, so 2 would raise false alarms
 _DIFFERENT = 0.7  # one throughput as a share of another
+_FUTILE = 100  # retries for each completion
 
 
 def is_overloaded(tracks: Sequence[Track]) -> bool:
@@ -27,11 +28,14 @@ def is_overloaded(tracks: Sequence[Track]) -> bool:
 
 
 def has_stalled(track: Track) -> bool:
-    """Nothing is left to happen, or nothing was completed in the second half of a full track."""
+    """Nothing is left to happen, or next to nothing was completed in the second half of a full track."""
     if track.ended and not track.exhausted and track.total("time") < track.until:
         return True
-    done = track.series("completions")
-    return len(done) > BATCHES and bool(np.all(done[-1] == done[len(done) // 2]))
+    if len(track.marks) <= BATCHES:
+        return False
+    middle, last = track.marks[len(track.marks) // 2], track.marks[-1]
+    retries = last["retries"] - middle["retries"] if "retries" in last else 0
+    return bool(np.sum(last["completions"] - middle["completions"]) * _FUTILE <= retries)
 
 
 def late_throughputs(tracks: Sequence[Track]) -> list[tuple[float, float]]:

@@ -158,7 +158,9 @@ class _Driver:
         """With the replications to report on."""
         runs = show_count(len(self.tracks), "run")
         if stalled := [track for track in self.tracks if has_stalled(track)]:
-            return f"Work stopped completing in {len(stalled)} of {runs} (deadlock or livelock).", stalled[:1]
+            reason = f"Work stopped completing, or nearly, in {len(stalled)} of {runs}: "
+            reason += "a collapse into deadlock or livelock."
+            return reason, stalled[:1]
         throughputs = late_throughputs(self.tracks)
         if len(throughputs) < len(self.tracks) or not disagree(throughputs):
             return None, self.tracks

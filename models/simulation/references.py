@@ -8,11 +8,13 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-from numba.core import cgutils, imputils, types
+from numba.core import cgutils, imputils
 from numba.core.datamodel import models
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_builtin, lower_getattr_generic, register_model
 from numba.np.arrayobj import load_item, store_item
+
+from .compiling import types
 
 State = TypeVar("State")
 

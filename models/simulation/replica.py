@@ -34,6 +34,7 @@ class Replica(Protocol):
         """Sums since the start, each a number or an array of fixed shape.
 
         They include "time" and "completions". An open system adds "backlog": the work now inside it.
+        One in which attempts can fail adds "retries".
         """
 
 

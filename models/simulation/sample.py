@@ -51,7 +51,7 @@ def _pooled_batches(tracks: Sequence[Track], name: str, points: int) -> Array:
     """Summed over the replications, which cancels noise but not their common transient."""
     shares = np.linspace(0, 1, points + 1)
     marks = [track.series(name)[np.rint(shares * (len(track.marks) - 1)).astype(int)] for track in tracks]
-    return np.diff(np.sum(marks, axis=0), axis=0)
+    return np.asarray(np.diff(np.sum(marks, axis=0), axis=0))
 
 
 def warm_up_share(tracks: Sequence[Track], watched: Sequence[Ratio]) -> float:
@@ -96,7 +96,7 @@ class Sample:
         if len(top) < 2:
             return [None] * math.prod(top.shape[1:])
         means, errors = ratio_and_error(top, bottom)
-        seen = _by_column(top, bottom)[1].any(axis=0)
+        seen = np.count_nonzero(_by_column(top, bottom)[1], axis=0)
         halves = student(len(top)) * errors
         return [
             Estimate(mean, max(mean - half, min(mean, 0.0)), mean + half) if known else None

@@ -64,7 +64,7 @@ def _in_write_set(trace: Trace) -> Array:
     request = np.repeat(np.arange(len(trace.classes)), np.diff(trace.starts))
     order = np.lexsort((trace.keys, request))
     is_first = np.r_[True, (np.diff(request[order]) != 0) | (np.diff(trace.keys[order]) != 0)]
-    earlier_writes = np.cumsum(trace.is_write[order]) - trace.is_write[order]
+    earlier_writes: Array = np.cumsum(trace.is_write[order]) - trace.is_write[order]
     found = np.empty(len(order), bool)
     found[order] = earlier_writes > np.maximum.accumulate(earlier_writes * is_first)
     return found
@@ -149,11 +149,13 @@ def blueprint_of(model: GridModel, scale: Floats, demand: Demand) -> Blueprint:
         setup,
         costs._replace(replicate=0.0) if setup.is_transactional and setup.is_acknowledged else costs,
         source,
-        *(np.array(part, "i4").ravel() for part in (table.owners, table.owner_counts, table.live)),
+        owners=np.array(table.owners, "i4").ravel(),
+        owner_counts=np.array(table.owner_counts, "i4"),
+        live=np.array(table.live, "i4"),
         servers=_records(SERVER, scale=scale),
         classes=classes,
         class_names=names,
         rule=model.concurrency_control if has_rule else None,
         demand=demand,
-        may_overload=not setup.clients and not is_stable,
+        may_overload=bool(setup.clients) or not is_stable,
     )

@@ -17,6 +17,8 @@ _ALIKE = 0.002  # relative difference in load
 class Demand:
     events: float
     """Of a mean request, roughly."""
+    cpu_seconds: float
+    """Of a mean request, on all servers."""
     under_way: float
     """Requests in the grid at once if none had to queue, roughly."""
     pause: float
@@ -45,6 +47,7 @@ def demand_of(model: GridModel, scale: Floats) -> Demand:
     longest = (clients or 1) * latency / _LEAST_OVERLAP
     return Demand(
         events=2 + steps + float(visits.sum()),
+        cpu_seconds=float(load.sum()),
         under_way=clients * latency / (latency + pause) if clients else rate * latency,
         pause=min(pause, longest),
         pace=longest / pause if pause > longest else 1.0,

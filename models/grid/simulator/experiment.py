@@ -1,27 +1,40 @@
 """A grid's simulation from end to end: how much to run, and what to make of it."""
 
 import math
+import operator
+from dataclasses import astuple, replace
 from functools import partial
 
 import numpy as np
 
-from ...display import show_bytes
+from ...display import show_bytes, show_duration
 from ...errors import InputError
-from ...prediction import Prediction
+from ...prediction import Effort, Prediction
 from ...running import Run
-from ...simulation.driver import Experiment, run_experiment
+from ...simulation.driver import Experiment, Outcome, run_experiment
+from ...simulation.replica import Track
+from ...simulation.sample import Sample
 from ..keys import Floats
 from ..model import GridModel
 from .blueprint import Blueprint, blueprint_of
+from .collapse import Splitting
 from .demand import demand_of
 from .replica import GridReplica, request_bytes
-from .results import Results
+from .results import Results, latency_floors
 
 _WATCHED = (("completions", "time"), ("latency", "completions"), ("busy", "time"), ("busiest", "time"))
 _MOST_CLIENT_BYTES = 256 * 2**20
 _LEAST_REQUESTS, _FIRST_REQUESTS = 200, 2000  # of a replication; likewise
 _LEAST_TURNOVERS, _FIRST_TURNOVERS = 4, 12  # of the requests under way
-_MOST_FIRST_EVENTS = 2**25
+_MOST_FIRST_EVENTS, _MOST_SPLITTING_EVENTS = 2**25, 2**26
+_MOST_ATTEMPTS = 10  # for each completion of a budget, which must also end a run that completes little
+_OVERLOAD_COMPLETIONS = 100_000
+_CONTENDED = 0.03  # the abort ratio from which a rare collapse is looked for
+_PILES_UP = (
+    "Work that no client waits for piles up on the servers without end: "
+    "throughput collapses under aborts, or copies fall ever further behind."
+)
+_NOT_SEARCHED = "Aborts are frequent, and the run's budget was too small to rule out a rare breakdown."
 
 
 def _experiment(plan: Blueprint, run: Run) -> Experiment:
@@ -34,7 +47,11 @@ def _experiment(plan: Blueprint, run: Run) -> Experiment:
     replications = 2 if is_large or budget < 4 * _FIRST_TURNOVERS * under_way else 4
     events = max(least, min(wanted, budget / replications)) * demand.events
     return Experiment(
-        partial(GridReplica, plan), _WATCHED, int(min(events, _MOST_FIRST_EVENTS)), replications
+        partial(GridReplica, plan),
+        _WATCHED,
+        int(min(events, _MOST_FIRST_EVENTS)),
+        replications,
+        int(min(Experiment.most_events, _MOST_ATTEMPTS * budget * demand.events)),
     )
 
 
@@ -48,25 +65,76 @@ def _check_size(plan: Blueprint) -> None:
         )
 
 
+def _replica_of(track: Track) -> GridReplica:
+    assert isinstance(track.replica, GridReplica)
+    return track.replica
+
+
+def _overloaded(plan: Blueprint, outcome: Outcome) -> Prediction:
+    results = Results(plan, outcome.sample, has_latency=False)
+    return Prediction(
+        "simulation",
+        results.metrics(),
+        effort=outcome.effort,
+        saturated=True,
+        unreliable=outcome.unreliable,
+        details=results.details(),
+    )
+
+
+def _collapsed(plan: Blueprint, outcome: Outcome) -> Prediction:
+    """The figures of the end of the worst run, since an average would describe no grid at all."""
+    worst = max(outcome.tracks, key=lambda track: (track.exhausted, _replica_of(track).ages().sum()))
+    results = Results(plan, Sample([worst], 0.75 if len(worst.marks) > 8 else 0.0), has_latency=True)
+    metrics = results.metrics()
+    return Prediction(
+        "simulation",
+        metrics | latency_floors(_replica_of(worst).ages(), metrics),
+        effort=outcome.effort,
+        unreliable=outcome.unreliable or _PILES_UP,
+        details=results.details(),
+    )
+
+
+def _with_collapse_risk(prediction: Prediction, replica: GridReplica, run: Run) -> Prediction:
+    spent = prediction.effort
+    events = min(_MOST_SPLITTING_EVENTS, 3 * (run.max_completions or math.inf) * replica.plan.demand.events)
+    splitting = Splitting(replica, run.seed, events, (run.max_seconds or math.inf) - spent.wall_seconds)
+    seconds, effort = run.workers.map(Splitting.run, [splitting])[0]
+    prediction = replace(prediction, effort=Effort(*map(operator.add, astuple(spent), astuple(effort))))
+    if seconds is None:
+        return replace(prediction, warnings=(*prediction.warnings, _NOT_SEARCHED))
+    if seconds == math.inf:
+        return prediction
+    reason = (
+        "Throughput collapses in some runs and not in others: aborts start to feed on each other about once "
+        f"in {show_duration(float(f'{seconds:.1g}'))}. The figures hold only until then."
+    )
+    return replace(prediction, unreliable=reason)
+
+
 def simulate(model: GridModel, run: Run, scale: Floats | None = None) -> Prediction:
     """`scale`, by server, multiplies the demands paid there. Idle CPU and calibration are the caller's."""
     scale = np.ones(model.servers) if scale is None else scale
     plan = blueprint_of(model, scale, demand_of(model, scale))
     _check_size(plan)
+    if run.duration is not None:
+        run = replace(run, duration=run.duration * plan.demand.pace or None)
+    must_overload = plan.demand.peak_utilization >= 1 and not plan.setup.rejects
+    if must_overload:
+        run = replace(
+            run, max_completions=min(run.max_completions or _OVERLOAD_COMPLETIONS, _OVERLOAD_COMPLETIONS)
+        )
     outcome = run_experiment(_experiment(plan, run), run)
-    unreliable, is_open = outcome.unreliable, not plan.setup.clients
-    if outcome.saturated and not is_open:
-        unreliable = "Unanswered work, such as aborts or replication, piles up on the servers without end."
-    saturated = is_open and (
-        outcome.saturated or (plan.demand.peak_utilization >= 1 and not plan.setup.rejects)
+    if must_overload or (outcome.saturated and not plan.setup.clients):
+        return _overloaded(plan, outcome)
+    if outcome.saturated or outcome.unreliable:
+        return _collapsed(plan, outcome)
+    results = Results(plan, outcome.sample, has_latency=True)
+    metrics = results.metrics()
+    prediction = Prediction(
+        "simulation", metrics, outcome.warnings, outcome.effort, details=results.details()
     )
-    results = Results(plan, outcome.sample, has_latency=not saturated)
-    return Prediction(
-        "simulation",
-        results.metrics(),
-        warnings=() if saturated else outcome.warnings,
-        effort=outcome.effort,
-        saturated=saturated,
-        unreliable=unreliable,
-        details=results.details(),
-    )
+    if "abort_ratio" in metrics and metrics["abort_ratio"].mean >= _CONTENDED:
+        return _with_collapse_risk(prediction, _replica_of(outcome.tracks[0]), run)
+    return prediction

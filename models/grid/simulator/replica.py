@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Mapping
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -121,6 +122,8 @@ class GridReplica:
             raise InputError(
                 f"the concurrency control '{self.plan.rule}' failed, or did not return LOCK, SKIP or REFUSE"
             ) from None
+        if self.time() == 0 and self.completions() > 100:
+            raise InputError("requests take no time: give the steps that they use a demand, or a delay")
         return handled
 
     def fork(self, seed: Seed) -> "GridReplica":
@@ -136,26 +139,27 @@ class GridReplica:
     def completions(self) -> int:
         return int(self.grid.classes["completions"].sum())
 
-    def queue_height(self) -> float:
-        """The root of the sum of squares of the times that a job would wait at each server."""
-        return float(np.linalg.norm(np.maximum(self.grid.servers["free_at"] - self.time(), 0)))
-
-    def ages(self) -> Array:
+    def ages(self, since: Literal["born", "entered"] = "born") -> Array:
         """Of the requests that their clients still wait for."""
-        requests = self.grid.requests.items[1:]
-        return np.asarray(self.time() - requests["born"][requests["is_open"]])
+        requests = self.grid.requests.items
+        return np.asarray(np.maximum(self.time() - requests[since][requests["is_open"]], 0))
+
+    def _backlog(self, queued_seconds: float, unanswered: int) -> float:
+        """In requests. A closed workload's own queues are bounded, so only work far beyond them counts."""
+        queued, clients = queued_seconds / (self.plan.demand.cpu_seconds or 1), self.plan.setup.clients
+        return max(queued - 4 * clients - 64, 0) + (0 if clients else unanswered)
 
     def totals(self) -> Mapping[str, ArrayLike]:
-        grid, time = self.grid, time_of(self.grid.calendar)
-        servers, classes = grid.servers, grid.classes
-        # Work is counted when it arrives, so what is still queued comes off.
-        busy = servers["work"] - np.maximum(servers["free_at"] - time, 0)
+        grid, time = self.grid, self.time()
+        servers, classes, completions = grid.servers, grid.classes, self.completions()
+        queued = np.maximum(servers["free_at"] - time, 0)
         if grid.setup.cores > 1:
-            busy -= np.maximum(grid.other_cores - time, 0).reshape(len(busy), -1).sum(axis=1)
-        completions = classes["completions"].sum()
+            queued += np.maximum(grid.other_cores - time, 0).reshape(len(queued), -1).sum(axis=1)
+        busy = servers["work"] - queued
         totals = {
             "time": time,
             "completions": completions,
+            "retries": classes["aborts"].sum(),
             "latency": classes["latency"].sum(),
             "busy": busy.sum(),
             "busiest": busy[self._busiest].sum(),
@@ -169,5 +173,6 @@ class GridReplica:
             "class_histogram": grid.histograms.reshape(-1, BINS),
         }
         if self.plan.may_overload:
-            totals["backlog"] = grid.progress["started"][0] - completions - classes["rejections"].sum()
+            unanswered = grid.progress["started"][0] - completions - classes["rejections"].sum()
+            totals["backlog"] = self._backlog(queued.sum(), unanswered)
         return totals

@@ -27,6 +27,18 @@ def _as_json(metrics: Mapping[str, Estimate | None]) -> dict[str, Any]:
     return {name: estimate.to_json() for name, estimate in _known(metrics).items()}
 
 
+def latency_floors(ages: Array, metrics: Mapping[str, Estimate]) -> dict[str, Estimate]:
+    """In a collapse, the few requests that finish are the lucky ones. The others' ages say more."""
+    if not len(ages):
+        return {}
+    floors = {"latency_mean": ages.mean()} | {name: np.quantile(ages, p) for name, p in _PERCENTILES.items()}
+    return {
+        name: Estimate(float(age), float(age), float(ages.max()))
+        for name, age in floors.items()
+        if name not in metrics or metrics[name].mean < age
+    }
+
+
 class Results:
     def __init__(self, plan: Blueprint, sample: Sample, has_latency: bool) -> None:
         self._plan, self._sample, self._has_latency = plan, sample, has_latency
@@ -78,6 +90,7 @@ class Results:
         return [
             {"server": server} | _as_json({name: column[row] for name, column in columns.items()})
             for row, server in enumerate(live.tolist())
+            if columns["cpu_utilization"][row]
         ]
 
     def details(self) -> dict[str, Any]:

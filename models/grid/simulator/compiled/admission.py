@@ -1,5 +1,7 @@
 """Admission: each server is a finite capacity region for the requests that it coordinates."""
 
+import math
+
 from ....simulation.calendar import now
 from ....simulation.compiling import compiled, inline
 from .clients import reject
@@ -18,6 +20,7 @@ def _enter(grid: Grid, index: int) -> bool:
     if grid.setup.rejects:
         reject(grid, index)
     else:
+        request.entered = math.inf
         server.waiting = enqueue(grid.requests.items, server.waiting, index)
     return False
 
@@ -37,6 +40,7 @@ def _pass_on(grid: Grid, index: int) -> None:
     if first:
         server.waiting = dequeue(grid.requests.items, first, first)
         grid.requests.items[first].is_admitted = True
+        grid.requests.items[first].entered = now(grid.calendar)
         send(grid, now(grid.calendar), START, first, 0)
     else:
         server.admitted -= 1

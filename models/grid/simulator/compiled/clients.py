@@ -15,7 +15,7 @@ from .workload import draw_request, replay_request
 def _new_request(grid: Grid, born: float) -> int:
     index = take(grid.requests)
     request = grid.requests.items[index]
-    request.born = request.stamp = born
+    request.born = request.entered = request.stamp = born
     request.references, request.step, request.parts = 1, 0, 0
     request.is_open, request.is_admitted, request.is_aborted = True, False, False
     return index
@@ -101,6 +101,7 @@ def retry(grid: Grid, index: int) -> None:
     again = _new_request(grid, old.born)
     new = grid.requests.items[again]
     new.group, new.steps, new.coordinator, new.is_admitted = old.group, old.steps, old.coordinator, True
+    new.entered = old.entered
     for step in range(old.steps):
         grid.operations[again * grid.setup.most_steps + step] = operation_of(grid, index, step)
     send(grid, _after_backoff(grid) + client_hop(grid), START, again, 0)

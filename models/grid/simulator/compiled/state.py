@@ -27,6 +27,7 @@ OPERATION = record_type(
 # Each attempt at a transaction is a request of its own, since the last one's messages may still be under way.
 REQUEST = record_type(
     born="f8",  # when the client first sent it
+    entered="f8",  # the same, or when its wait for admission ended
     stamp="f8",  # when this attempt began
     ready="f8",  # when the hub will have handled the answers so far
     references="i4",  # its pending events, and one more while it is open

@@ -1,0 +1,66 @@
+import pytest
+
+from gridcast.models.grid.simulator import simulate
+from gridcast.models.grid.simulator.collapse import Splitting
+from gridcast.models.running import Run
+from tests.models.grid.simulator.grids import PROTOCOLS, collapsing, grid, replica_of
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+@pytest.mark.parametrize("rate", [2e5, 1e12])
+def test_overload_is_reported_promptly_and_without_latency(protocol, rate):
+    prediction = simulate(grid(protocol=protocol, rate=rate), Run())
+    assert prediction.saturated
+    assert "latency_mean" not in prediction.metrics
+    assert prediction.effort.completions < 200_000
+
+
+@pytest.mark.parametrize("keys", [{"admission_limit": 1}, {"keys": 1, "write_share": 1}])
+def test_admission_or_one_lock_can_overload_idle_cpus(keys):
+    assert simulate(grid(rate=3000, cores=16, **keys), Run()).saturated
+
+
+def test_a_busy_grid_is_not_called_overloaded():
+    runs = [simulate(grid(rate=13_000), Run(seed=seed, max_completions=30_000)) for seed in range(8)]
+    assert all(run.metrics["cpu_utilization_max"].mean > 0.9 for run in runs)
+    assert not any(run.saturated or run.unreliable for run in runs)
+
+
+def test_backups_that_fall_behind_are_reported():
+    lazy = {"protocol": "primary-backup", "placement": "shards", "routing": "owner", "synchronous": False}
+    model = grid(**lazy, clients=20, write_share=1, demands={"put": 1e-5, "replicate": 2e-4})
+    prediction = simulate(model, Run())
+    assert "further behind" in prediction.unreliable
+    assert prediction.metrics["latency_mean"].mean < 0.002
+
+
+def test_a_livelock_is_reported_with_its_metrics():
+    model = grid(clients=200, keys=8, operations=8, write_share=1, ownership="multi-master", backoff=0)
+    prediction = simulate(model, Run())
+    assert "collapse" in prediction.unreliable and not prediction.saturated
+    assert prediction.metrics["abort_ratio"].mean > 0.99
+    assert prediction.metrics["latency_mean"].mean > 1
+
+
+def test_a_collapse_is_reported_even_by_a_run_too_short_to_meet_it():
+    prediction = simulate(collapsing(28, 4), Run(duration=2))
+    assert "collapses in some runs" in prediction.unreliable
+    assert prediction.metrics["throughput"].mean > 4000
+
+
+def test_admission_prevents_the_collapse():
+    prediction = simulate(collapsing(28, 4, admission_limit=4), Run(precision=0.03))
+    assert not prediction.unreliable and not prediction.warnings
+
+
+def test_a_small_budget_says_that_it_could_not_look_for_a_collapse():
+    assert "rule out" in simulate(collapsing(40, 3), Run(max_completions=10_000)).warnings[-1]
+
+
+@pytest.mark.lab
+@pytest.mark.parametrize("seed", range(5))
+def test_splitting_finds_the_time_to_collapse_within_an_order_of_magnitude(seed):
+    """Plain runs of this grid last 25 s on average: see `python -m benchmarks.grid_collapse`."""
+    replica = replica_of(collapsing(28, 4), seed)
+    replica.advance(300_000, 1e9)
+    assert 2.5 < Splitting(replica, seed, 1e8, 1e9).run()[0] < 250

@@ -1,7 +1,7 @@
 """How well a calibration predicts configurations that it never saw: the table in docs/accuracy.md.
 
-Each recording is calibrated alone, and scored on the separate runs in its truth.json. With GRIDCAST_REFERENCE set,
-the reference recordings are scored too. A missed target fails it.
+Each recording is calibrated alone, and scored on the separate runs in its truth.json. With
+GRIDCAST_REFERENCE set, the reference recordings are scored too. A missed target fails it.
 """
 
 import json
@@ -138,7 +138,7 @@ class Recording:
         return rows[:, np.isfinite(rows).all(axis=0)]
 
     def proportional(self, metric):
-        """The Kubernetes autoscaler's rule: use is in proportion to what each server is given, and all else stays."""
+        """The Kubernetes autoscaler's rule: use follows each server's share, and all else stays."""
         values, loads, _ = self._seen(metric)
         load = np.array([case.load for case in self.cases]) / loads.mean()
         share = self.model.servers / np.array([case.servers for case in self.cases])
@@ -146,7 +146,7 @@ class Recording:
         return self._errors(metric, values.mean() * factors.get(metric, 1.0))
 
     def regression(self, metric):
-        """Of a server's CPU on its reads, writes and replicated writes; of the rest on the load and its writes."""
+        """Of a server's CPU on its reads, writes and replicated writes; of the rest on load and writes."""
         if metric in CPU:
             each = [_requests_by_server(case) @ self._cpu_costs() for case in self.cases]
             return self._errors(

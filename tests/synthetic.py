@@ -36,7 +36,7 @@ _SHARED = {
     "workload": {"rate": 1000, "write_share": 0.3},
 }
 EVEN = GridModel.model_validate(_SHARED | {"placement": "balanced"})
-"""Allows any size. Under the default policy, 6 servers are right at RIGHT_FOR_SIX, and 7 from about 54,000."""
+"""Allows any size. Under the default policy, 6 servers are right at RIGHT_FOR_SIX, and 7 from 54,000."""
 RIGHT_FOR_SIX = 48_000
 REDIS = GridModel.model_validate(
     _SHARED | {"placement": "shards", "synchronous": False, "sizes": {"min_servers": 3, "min_shards": 3}}
@@ -198,7 +198,7 @@ class Grid:
     # What comes out
 
     def _periods(self):
-        """The windows between events, with the model, and the server in each of its places and when it began."""
+        """The windows between events, the model, and the server in each of its places with its start."""
         model, places = self.truth, list(range(self.truth.servers))
         began, since = dict.fromkeys(places, -self.age), -math.inf
         for at, kind, subject in [
@@ -288,7 +288,7 @@ class Grid:
         return Evidence(self.observations(until), merge(self.assumed, assumed or {}), pinned or {})
 
     def series(self):
-        """(name, labels, times, values) for each series that a scrape at the end of each window would give."""
+        """(name, labels, times, values) for each series, scraped at the end of each window."""
         seen = self.observations()
         for index, server in enumerate(seen.servers):
             own = {name: values[index] for name, values in seen.signals.items()}

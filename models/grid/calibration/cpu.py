@@ -2,18 +2,19 @@
 
 Parameters are logarithms, but for the exponent. A demand is e^(level + its own parameter), so the priors say
 how the steps' costs compare, and leave the machine's speed to the data. The residuals are split into the
-cluster's mean, which carries the drift that all servers share, and the contrast between roles, which does not.
+cluster's mean, which carries the drift that all servers share, and the contrast between roles.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...fitting import Drift, Fit, Floats, Prior, Step, Values, find_step, fit_law, outlying_part
+from ...fitting import Drift, Fit, Floats, Noise, Prior, Step, Values, find_step, fit_law, outlying_part
 from ..model import GridModel
 from ..parts import DEMANDS
 from ..work import work_of
@@ -31,7 +32,8 @@ _USUAL_EXPONENT = 0.75
 _USUAL_IDLE_SHARE = 0.15  # of the least CPU that was seen
 _SPREADS = {"level": 2.0, "demand": 0.5, "idle": 1.0, "exponent": 0.15}
 _STATED_SPREADS = {"demand": 0.3, "exponent": 0.1}  # of what a profile or a model file says
-_LEAST_NOISE = 0.003
+_FIRST_NOISE, _LEAST_NOISE = 0.05, 0.003
+_ROUNDS = 3
 _LEAST_CHANGE = 0.1
 _RISE_BELIEVED, _FALL_BELIEVED = 60.0, 300.0  # seconds: a wrong fall in cost would lead to a shrink
 _LEVEL_MEMORY = 86400.0
@@ -56,7 +58,6 @@ class CpuFit:
     """The median relative error over the samples."""
     work: tuple[float, float]
     """The least and the most that a leading server did."""
-    exponent_spread: float
     change: Change | None
 
 
@@ -70,16 +71,15 @@ class _Law:
         self.weights = roles.counts * self.known / (roles.counts * self.known).sum(axis=0)
         self.paired = self.known.all(axis=0) & (len(self.cpu) > 1)
         self.tick = 1e-4 + 0.02 * float(self.cpu[self.known].mean())  # keeps the logarithm of no CPU finite
-        self.at = self._pinned("batching.at") or max(float(np.median(self.cpu.max(axis=0))), 1e-3)
-        # A role is its busiest server and the rest, since the law of their mean is not the mean of their laws.
+        self.at = max(float(np.median(self.cpu.max(axis=0))), 1e-3)
+        if model.batching and given.holds("batching.at"):
+            self.at = model.batching.at
+        # A role is its busiest server and the rest: the law of their mean is not the mean of their laws.
         top = 1 / np.maximum(roles.counts, 1)
         self.parts = np.array([top, 1 - top])
         self.loads = np.array([roles.peaks, (1 - top * roles.peaks).clip(0) / np.maximum(1 - top, 1e-9)])
         self.is_old = np.zeros(len(times), bool)
         self.priors = self._priors()
-
-    def _pinned(self, path: str) -> float | None:
-        return float(self.model.setting(path)) if self.given.holds(path) else None
 
     def _prior(self, path: str, kind: str, mean: float, is_stated: bool = False) -> Prior:
         spreads = _STATED_SPREADS if is_stated else _SPREADS
@@ -120,7 +120,7 @@ class _Law:
         return np.asarray(self.idle(values) + busy * np.exp(self.is_old * values.get("before", 0.0)))
 
     def misses(self, values: Values) -> list[Floats]:
-        """Logarithms of observed over predicted: the cluster's by sample, and the contrast where there is one."""
+        """Logarithms of observed over predicted, by sample: the cluster's, and any contrast of roles."""
         predicted, observed = self.predict(values) + self.tick, self.cpu + self.tick
         common = np.log((self.weights * observed).sum(axis=0) / (self.weights * predicted).sum(axis=0))
         if self.paired.sum() < 2:
@@ -151,23 +151,23 @@ def _usual_demands(model: GridModel, steps: list[str]) -> dict[str, float]:
     return {name: stated.get(name, unit * _USUAL_COSTS[name]) for name in steps}
 
 
-def _solve(law: _Law, drifts: list[Drift], start: Values, rounds: int) -> tuple[Fit, float]:
-    """Each round weighs the samples by the noise that the last one left."""
-    values = start
-    for _ in range(rounds):
-        misses = law.misses(values)
+def _whitened(law: _Law, noises: list[Noise], outliers: list[Floats], values: Values) -> Floats:
+    parts = zip(noises, law.misses(values), outliers, strict=True)
+    return np.concatenate([noise.whitening @ (miss - out) for noise, miss, out in parts])
+
+
+def _solve(law: _Law, drifts: list[Drift], start: Values) -> tuple[Fit, float]:
+    """Each round weighs the samples by the noise that the last one left.
+
+    The first weighs them alike, or what a poor start misses would be put down to drift and outliers.
+    """
+    fit = fit_law(lambda values: np.concatenate(law.misses(values)) / _FIRST_NOISE, law.priors, start)
+    for _ in range(_ROUNDS):
+        misses = law.misses(fit.values)
         outliers = [outlying_part(miss, _LEAST_NOISE) for miss in misses]
-        noises = [
-            drift.noise(miss - out - np.mean(miss - out), _LEAST_NOISE)
-            for drift, miss, out in zip(drifts, misses, outliers, strict=True)
-        ]
-
-        def whitened(values: Values, noises: Any = noises, outliers: Any = outliers) -> Floats:
-            parts = zip(noises, law.misses(values), outliers, strict=True)
-            return np.concatenate([noise.whitening @ (miss - out) for noise, miss, out in parts])
-
-        fit = fit_law(whitened, law.priors, values)
-        values = fit.values
+        kept = [miss - out for miss, out in zip(misses, outliers, strict=True)]
+        noises = [drift.noise(x - x.mean(), _LEAST_NOISE) for drift, x in zip(drifts, kept, strict=True)]
+        fit = fit_law(partial(_whitened, law, noises, outliers), law.priors, fit.values)
     return fit, noises[0].drift
 
 
@@ -182,12 +182,12 @@ def fit_cpu(model: GridModel, given: Given, roles: Roles, times: Floats) -> CpuF
     law = _Law(model, given, roles, times)
     start = law.first_guess()
     drifts = [Drift(times), Drift(times[law.paired])] if len(law.misses(start)) > 1 else [Drift(times)]
-    fit, drift = _solve(law, drifts, start, rounds=3)
+    fit, drift = _solve(law, drifts, start)
     change = None
     if step := _change_in(law, fit.values):
         law.is_old[: step.index] = True
         law.priors["before"] = Prior(0.0, 1.0)
-        fit, drift = _solve(law, drifts, fit.values | {"before": -step.size}, rounds=3)
+        fit, drift = _solve(law, drifts, fit.values | {"before": -step.size})
         change = Change(float(times[step.index]), math.exp(-fit.values["before"]))
     return _summarise(law, fit, drift, change)
 
@@ -225,4 +225,4 @@ def _summarise(law: _Law, fit: Fit, drift: float, change: Change | None) -> CpuF
         dict(zip([*law.steps, "idle", "exponent"], row.tolist(), strict=True)) for row in fit.errors(outputs)
     ]
     misfit = float(np.median(np.abs(law.misses(values)[0])))
-    return CpuFit(settings, errors, drift, misfit, (least, most), fit.spread("exponent"), change)
+    return CpuFit(settings, errors, drift, misfit, (least, most), change)

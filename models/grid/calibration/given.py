@@ -40,7 +40,7 @@ class Given:
         return any(f"{path}.".startswith(f"{pin}.") for pin in self.pinned)
 
     def may_set(self, path: str) -> bool:
-        """Classes or a trace say more about the mix than metrics can, and one kind of load excludes the other."""
+        """Classes or a trace say more of the mix than metrics can, and one kind of load ends the other."""
         workload = self.model.workload
         if path in _MIX and (workload.classes or workload.trace):
             return False

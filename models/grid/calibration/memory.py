@@ -16,7 +16,7 @@ from .census import Census
 
 _LEAST_ERROR = 0.015
 _STATED_BASE_ERROR = 0.4  # a system's own figure leaves out buffers and connections
-_UNKNOWN_BASE_ERROR = 0.3  # of the memory in use
+_UNKNOWN_BASE_ERROR = 0.45  # of the memory in use
 _TELLING_RANGE = 1.15  # of the entries on a server, for their cost to be told from the base
 _TELLING_CORRELATION = 0.95
 _RECENT_WINDOWS = 30

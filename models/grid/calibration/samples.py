@@ -75,7 +75,7 @@ class Samples:
 
 
 def _choose(load: Floats, configuration: Floats) -> Indices:
-    """Some from all along, more from the recent past, the extremes of load, and some of each configuration."""
+    """Some from all along, more from the recent past, the extremes of load, and each configuration."""
     count, by_load = len(load), np.argsort(load)
     recent = count - np.geomspace(1, count, _MOST // 2).round().astype(int)
     chosen = [

@@ -51,12 +51,12 @@ class _Period:
         entries, cpu = each(census.signal(Signal.KEYS)), each(census.signal(Signal.CPU))
         return cls(sized, _relative(requests), _relative(entries), cpu, float(noise))
 
-    def _hot_share(self, peak: float, measure: Floats) -> float:
-        """The share of operations on one key that lifts the busiest leader's `measure` of visits to this peak."""
+    def _hot_share(self, peak: float, demands: Floats) -> float:
+        """The share of operations on one key that lifts its primary's work so far above the mean."""
 
         def peak_with(hot_key: float) -> float:
             work = work_of(self.model.model_copy(update={"skew": Skew(hot_key=hot_key)}))
-            each = (measure @ work.request())[work.primary > 0]
+            each = (demands @ work.request())[work.primary > 0]
             return float(each[0] / each.mean()) if each.any() else 1.0
 
         even, slope = peak_with(0.0), (peak_with(_PROBE) - peak_with(0.0)) / _PROBE

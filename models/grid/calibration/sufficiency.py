@@ -33,7 +33,7 @@ def require_samples(census: Census, samples: Samples) -> None:
 
 
 def require_variety(census: Census, samples: Samples, load: Floats) -> None:
-    """One light load cannot tell the idle cost from the cost of requests, unless it is simply how things are."""
+    """One light load cannot tell the idle cost from that of requests. In time, that is how things are."""
     seconds = float(census.lengths[census.sound].sum())
     if is_varied(census, samples, load) or seconds >= _LONG_ENOUGH_WHEN_FLAT:
         return
@@ -41,8 +41,8 @@ def require_variety(census: Census, samples: Samples, load: Floats) -> None:
     if np.median(samples.mean(census.highest(Signal.CPU))[-_FEWEST_SAMPLES:]) < _BUSY * cores:
         raise NotEnoughEvidence(
             f"the load stayed near {show_number(float(np.median(samples.mean(load))))} for all of "
-            f"{show_duration(seconds)}, which cannot tell idle CPU from the cost of requests; a model needs load "
-            f"that varies by {_VARIED - 1:.0%}, or {show_duration(_LONG_ENOUGH_WHEN_FLAT)} of history"
+            f"{show_duration(seconds)}, which cannot tell idle CPU from the cost of requests; a model "
+            f"needs load that varies by {_VARIED - 1:.0%}, or {show_duration(_LONG_ENOUGH_WHEN_FLAT)} of history"
         )
 
 

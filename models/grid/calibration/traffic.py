@@ -82,7 +82,7 @@ class Traffic:
 
     @cached_property
     def operations(self) -> Floats:
-        """In a request. With no count of requests, the longer they are, the fewer commits for each operation."""
+        """In a request. Uncounted, their length shows in how few commits there are for each operation."""
         given, useful = self.census.given, self.operation_rate / self.attempts
         stated = sum(shape.share * (shape.reads + shape.writes) for shape in shapes_of(given.model))
         if not self.is_transactional or not given.may_set("workload.operations"):

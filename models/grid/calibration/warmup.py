@@ -66,7 +66,7 @@ def _excess(known: Floats, coldness: Floats, cost: Floats) -> tuple[float, float
 
 
 def filling_up(ages: Floats, up: Flags, keys: Floats) -> Flags:
-    """The windows in which every server is young and the entries grow fast, as in a cache that began empty."""
+    """The windows in which all servers are young and entries grow fast, as in a cache that began empty."""
     oldest = -lowest(-ages, up)
     young = np.flatnonzero(oldest < _LONGEST)
     filling = np.zeros(len(keys), bool)

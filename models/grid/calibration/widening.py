@@ -1,7 +1,7 @@
 """How a calibration's error widens a prediction.
 
-Errors are standard deviations of logarithms, and independent ones add as squares. There are three: that of the
-parameters, the drift that was seen, and the law's own, which grows with distance from the evidence.
+Errors are standard deviations of logarithms, and independent ones add as squares. There are three: that of
+the parameters, the drift that was seen, and the law's own, which grows with distance from the evidence.
 """
 
 from __future__ import annotations
@@ -60,7 +60,7 @@ class Widening:
     def _widened(self, name: str, estimate: Estimate) -> Estimate:
         model = self.model
         if name.startswith("memory"):
-            return _stretched(estimate, *[Z_95 * self._memory_error()] * 2)
+            return _stretched(estimate, *self._memory_reach())
         if name.startswith("cpu"):
             reach = Z_95 * math.hypot(self.cpu[name.rpartition("_")[2]], self.pace)
             return _stretched(estimate, reach, reach, model.cores if "cores" in name else 1.0)
@@ -159,13 +159,17 @@ class Widening:
             return 0.0
         return latency.mean / (latency.mean + workload.think_time)
 
-    def _memory_error(self) -> float:
+    def _memory_reach(self) -> tuple[float, float]:
+        """Down and up. What a resize changes may be less than it seems, and more only if the base is less."""
         used, seen = self.prediction.metrics["memory_bytes_mean"].mean, self.calibration.configurations
-        if not used or not seen:
-            return self.errors.memory
+        own = Z_95 * math.hypot(self.errors.memory, self.reshaping / 3)
+        if not used or not seen or not self.model.memory:
+            return own, own
         change = float(data_shares(self.model).mean()) * seen[-1].servers / seen[-1].replication - 1
-        split = self.errors.memory_base * change / used
-        return min(math.hypot(self.errors.memory, split, self.reshaping / 3), _LARGEST_ERROR)
+        doubt = Z_95 * self.errors.memory_base
+        ends = (-doubt * change, min(doubt, self.model.memory.base) * change)
+        down, up = sorted(math.log(max(1 + end / used, 0.1)) for end in ends)
+        return math.hypot(own, down), math.hypot(own, up)
 
 
 def _move(plain: Estimate | None, other: Estimate | None) -> float:

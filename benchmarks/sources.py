@@ -45,7 +45,7 @@ def week(url):
 
 def fleet(url, clusters=100, cycles=3):
     """Every feed reads the same cluster, but keeps its own history."""
-    feeds = [r.feed_of(url, selector='{job="redis"}') for _ in range(clusters)]
+    feeds = [r.feed_of(url, selector='{job="redis"}', timeout="10m") for _ in range(clusters)]
     for cycle in range(cycles + 1):
         cpu = time.process_time()
         for feed in feeds:

@@ -68,7 +68,7 @@ def _increases(values: Floats) -> Floats:
 
 def _by_window(times: Floats, amounts: Floats, edges: Floats) -> Floats:
     """Each amount is spread evenly between its two samples."""
-    return np.diff(np.interp(edges, times, np.append(0.0, np.cumsum(amounts))))
+    return np.asarray(np.diff(np.interp(edges, times, np.append(0.0, np.cumsum(amounts)))))
 
 
 def _coverage(series: Series, edges: Floats, interval: float) -> Floats:

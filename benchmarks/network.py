@@ -40,7 +40,7 @@ def mean_service(model: NetworkModel, station: str, job_class: str) -> float:
 def in_gridcast(model: NetworkModel) -> Result:
     pilot = model.simulate(Run(duration=1e4))
     prediction = model.simulate(Run(duration=1e4 * COMPLETIONS / pilot.effort.completions))
-    response = prediction.metrics[f"nodes.{stations(model)[0]}.response_time"].mean
+    response = prediction.metrics[f"nodes.{stations(model)[0].lower()}.response_time"].mean
     return prediction.effort.completions / prediction.effort.cpu_seconds, response
 
 

@@ -7,24 +7,27 @@ their shape, and are scaled until the analysis of every point matches its signal
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..display import show_count, show_duration, show_number, show_ratio, show_time, unit_of
 from ..documents import plain_name
 from ..errors import NotEnoughEvidence
 from ..fitting import Prior, Values, find_step, fit_law
-from ..observations import Flags, Floats, History
+from ..observations import Flags, History
 from .bindings import Bindings, Network
 from .model import NetworkModel
+from .uncertainty import STEEPEST
 
 _FEWEST_WINDOWS, _MOST_POINTS, _MOST_CONFIGURATIONS = 3, 8, 3
 _RECENT = 60.0
 # Standard deviations of logarithms. Waits hang on the shapes of distributions, which means cannot tell.
 _PRIOR, _DEMAND_NOISE, _WAIT_NOISE, _LEAST_ERROR = 2.0, 0.03, 0.15, 0.015
 _LEAST_LATENCY_ERROR, _UNCHECKED_LATENCY_ERROR = 0.04, 0.15
-_LEAST_CHANGE, _SATURATED_MISS = 0.25, 2.0
+_LEAST_CHANGE, _SATURATED_MISS, _NUDGE = 0.25, 2.0, 0.02
 _REST = "the rest"
 
 
@@ -170,9 +173,27 @@ class _Fitter:
     def _saturates(self, points: list[_Point], values: Values) -> bool:
         return all(point.model.with_services(self.factors(values)).analyse().saturated for point in points)
 
-    def residuals(self, points: list[_Point], values: Values) -> Floats:
+    def steepness(self, point: _Point, values: Values) -> dict[str, float]:
+        """By signal: how many times it magnifies an error in the work. Near saturation, that is many."""
+        here = self.misses(point, values)
+        moved = self.misses(point, {owner: value + _NUDGE for owner, value in values.items()})
+        slopes = {
+            name: STEEPEST if moved[name] == _SATURATED_MISS else (moved[name] - here[name]) / _NUDGE
+            for name in here
+        }
+        return {name: min(max(slope, 1.0), STEEPEST) for name, slope in slopes.items()}
+
+    def levelled_misses(
+        self, points: list[_Point], slopes: list[dict[str, float]], values: Values
+    ) -> list[dict[str, float]]:
+        return [
+            {name: miss / slope[name] for name, miss in self.misses(point, values).items()}
+            for point, slope in zip(points, slopes, strict=True)
+        ]
+
+    def residuals(self, rows: list[dict[str, float]]) -> NDArray[np.float64]:
         """A few wild points, such as an incident's, count less than their squares."""
-        misses = [item for point in points for item in self.misses(point, values).items()]
+        misses = [item for row in rows for item in row.items()]
         scores = np.array(
             [miss / (_DEMAND_NOISE if name in self.demands else _WAIT_NOISE) for name, miss in misses]
         )
@@ -225,10 +246,10 @@ def calibrate(bindings: Bindings[Network]) -> Network:
         )
     points = fitter.points(usable)
     priors = dict.fromkeys(fitter.owners.values(), Prior(0.0, _PRIOR))
-    fit = fit_law(
-        lambda values: fitter.residuals(points, values), priors, fitter.first_guess(points), step=1e-3
-    )
-    misses = [fitter.misses(point, fit.values) for point in points]
+    guess = fitter.first_guess(points)
+    misses_at = partial(fitter.levelled_misses, points, [fitter.steepness(point, guess) for point in points])
+    fit = fit_law(lambda values: fitter.residuals(misses_at(values)), priors, guess, step=1e-3)
+    misses = misses_at(fit.values)
     # A miss that repeats from point to point is not averaged away, so all of it counts.
     scatter = {o: _typical(misses, _signals_of(o, fitter.demands)) for o in priors}
     errors = {
@@ -245,7 +266,7 @@ def calibrate(bindings: Bindings[Network]) -> Network:
         *_service_notes(model, errors, fitter.owners),
         "No latency is bound, so waits are unchecked."
         if missed is None
-        else f"The model misses the latencies that were seen by {show_ratio(math.expm1(missed))}, typically.",
+        else f"Latencies are missed as by an error of {show_ratio(math.expm1(missed))} in the work.",
         *(
             f"{path} has no signal, and stays as given."
             for path in bindings.loads

@@ -202,7 +202,7 @@ def _check_process(hidden: Floats, marked: Floats) -> None:
 def stationary(steps: Floats) -> Floats:
     """Of a Markov chain with these transition probabilities."""
     balance = np.vstack([steps.T - np.eye(len(steps)), np.ones(len(steps))])
-    return np.maximum(np.linalg.lstsq(balance, np.eye(len(balance))[-1], rcond=None)[0], 0.0)
+    return np.asarray(np.linalg.lstsq(balance, np.eye(len(balance))[-1], rcond=None)[0], float).clip(0)
 
 
 def _process_moments(hidden: Floats, marked: Floats) -> tuple[float, float]:

@@ -3,7 +3,6 @@
 import ast
 import math
 import re
-from collections.abc import Callable
 
 import numpy as np
 
@@ -32,7 +31,6 @@ _FUNCTIONS: dict[str, np.ufunc] = {name: getattr(np, name) for name in _SAME_NAM
 
 
 def _value(tree: ast.AST, n: Floats) -> Floats:
-    apply: Callable[..., Floats]
     match tree:
         case ast.Constant(value=int() | float() as number):
             return np.full_like(n, number)
@@ -53,7 +51,7 @@ def _value(tree: ast.AST, n: Floats) -> Floats:
             raise ValueError(
                 f"{ast.unparse(tree)!r} is not supported: use n, numbers, + - * / % ^ and {known}"
             )
-    return apply(*(_value(part, n) for part in parts))
+    return np.asarray(apply(*(_value(part, n) for part in parts)))
 
 
 def evaluate(formula: str, n: Floats) -> Floats:

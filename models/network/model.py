@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -25,6 +26,8 @@ from .uncertainty import Calibration, widened
 if TYPE_CHECKING:
     from ..observations import History
     from .analytic.traffic import Traffic
+
+_MOST_UTILIZATION, _DEFAULT_CANDIDATES = 0.7, 250
 
 
 class NetworkModel(Model):
@@ -109,7 +112,7 @@ class NetworkModel(Model):
             return prediction
         ends = [self.with_services(self.calibration.factors(side)).analysis()[0] for side in (-1, 1)]
         centre = prediction if prediction.engine == "analytic" else self.analysis()[0]
-        return widened(prediction, centre, ends, self.calibration.latency_error)
+        return widened(prediction, centre, ends, self.calibration)
 
     def analyse(self) -> Prediction:
         return self._with_calibration_error(self.analysis()[0])
@@ -138,7 +141,7 @@ class NetworkModel(Model):
         """A misspelt name would otherwise make a new class or node."""
         for path in settings:
             section, _, rest = path.partition(".")
-            known = {"classes": self.classes, "nodes": self.nodes}.get(plain_name(section))
+            known = {"classes": list(self.classes), "nodes": list(self.nodes)}.get(plain_name(section))
             if (
                 known
                 and "." in rest
@@ -146,7 +149,13 @@ class NetworkModel(Model):
             ):
                 name = rest.partition(".")[0]
                 raise InputError(f"{origin}: {path}: nothing is called '{name}'{did_you_mean(name, known)}")
-        return super().with_settings(settings, origin)
+        changed = super().with_settings(settings, origin)
+        # A pool that is cut down to one server can still lose it.
+        lone = [name for name, node in changed.nodes.items() if node.can_fail is None and node.servers == 1]
+        kept = {
+            f"nodes.{name}.can_fail": True for name in lone if name in self.nodes and self.nodes[name].is_pool
+        }
+        return changed.with_settings(kept, origin) if kept else changed
 
     def setting(self, path: str) -> Any:
         return look_up(self._everything, path)
@@ -211,15 +220,12 @@ class NetworkModel(Model):
         return None
 
     def with_failures(self, count: int) -> Self:
-        """All in the one pool that is then busiest."""
+        """Every pool loses that many, which is at least as bad as the worst way to place them."""
         if cause := self.why_lost(count):
             raise InputError(cause)
-        pools = self._pools()
-        if not pools or not count:
-            return self
-        loads = self._loads
-        name = max(pools, key=lambda pool: loads[pool] / (pools[pool] - count))
-        return self.with_settings({f"nodes.{name}.servers": pools[name] - count})
+        return self.with_settings(
+            {f"nodes.{name}.servers": n - count for name, n in self._pools().items() if count}
+        )
 
     # Searching
 
@@ -244,17 +250,30 @@ class NetworkModel(Model):
     def size(self) -> int:
         return sum(node.servers for node in self.nodes.values() if node.type == "queue")
 
+    def _sized(self) -> list[str]:
+        """The stations that advice is about by default: the one with most work, and every pool."""
+        busiest = sorted(self._loads, key=self._loads.__getitem__, reverse=True)[:1]
+        return list(dict.fromkeys([*busiest, *self._pools()]))
+
     def configuration(self) -> dict[str, Any]:
-        return {self.size_path: self.setting(self.size_path)} if self._loads else {}
+        return {f"nodes.{name}.servers": self.nodes[name].servers for name in self._sized()}
 
     def default_search(self) -> Mapping[str, Sequence[Any]]:
-        return {path: range(1, max(48, 4 * servers) + 1) for path, servers in self.configuration().items()}
+        """Several stations each get a few sizes around what their load needs, or there would be too many."""
+        names, search = self._sized(), {}
+        for name in names:
+            needed = max(math.ceil(self._loads[name] / _MOST_UTILIZATION), 1)
+            if len(names) == 1:
+                sizes = range(1, max(48, 4 * self.nodes[name].servers, needed + 8) + 1)
+            else:
+                width = max(int(_DEFAULT_CANDIDATES ** (1 / len(names))), 2)
+                least = max(needed - (width - 2) // 3, 1)
+                sizes = range(least, least + width)
+            search[f"nodes.{name}.servers"] = sizes
+        return search
 
     def default_objectives(self) -> Mapping[str, float]:
-        """For the station that the default search sizes."""
-        return {
-            plain_name(path).removesuffix("servers") + "utilization": 0.7 for path in self.configuration()
-        }
+        return {plain_name(f"nodes.{name}.utilization"): _MOST_UTILIZATION for name in self._sized()}
 
     # Calibrating
 

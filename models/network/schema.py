@@ -294,7 +294,7 @@ class Node(Behaviour):
     @property
     def is_pool(self) -> bool:
         """Whether failures can take its servers."""
-        return "servers" in self.model_fields_set if self.can_fail is None else self.can_fail
+        return self.servers > 1 if self.can_fail is None else self.can_fail
 
     def behaviour(self, job_class: str) -> Behaviour:
         if (own := self.classes.get(job_class)) is None:

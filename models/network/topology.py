@@ -224,7 +224,7 @@ class Topology:
     def _next_stops(self, stop: Stop, is_closed: bool) -> dict[Stop, float]:
         if self.places[stop[0]].type == "sink":
             return {}
-        onward = {}
+        onward: dict[Stop, float] = {}
         for job_class, share in self.switches(stop).items():
             links = self.links[stop[0], job_class] = self._links((stop[0], job_class), is_closed)
             total = sum(links.values())

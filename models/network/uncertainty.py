@@ -13,6 +13,8 @@ from ..prediction import Estimate, Prediction
 from ..units import Number
 
 Spread = Annotated[Number, Field(ge=0, le=5)]
+STEEPEST = 10.0
+"""The most that a latency is taken to magnify an error in the work."""
 _Z_95 = 1.96
 _UNBOUNDED = 100.0  # stands for the latency of a system that the error could saturate
 
@@ -23,7 +25,7 @@ class Calibration(Document):
     service_errors: dict[str, Spread] = Field(default_factory=dict)
     """By the path of a service time."""
     latency_error: Spread = 0.0
-    """How far the model missed the latencies that were seen."""
+    """How far the model missed the latencies that were seen, as an error in the work."""
     notes: tuple[str, ...] = ()
 
     def factors(self, side: int) -> dict[str, float]:
@@ -32,10 +34,10 @@ class Calibration(Document):
 
 
 def widened(
-    prediction: Prediction, centre: Prediction, ends: Sequence[Prediction], latency_error: float
+    prediction: Prediction, centre: Prediction, ends: Sequence[Prediction], calibration: Calibration
 ) -> Prediction:
     """Each metric's interval gains the share by which the analytic `centre` moves towards the `ends`."""
-    metrics = {}
+    metrics, shift = {}, _Z_95 * max(calibration.service_errors.values(), default=0.0)
     for name, estimate in prediction.metrics.items():
         is_time, base = unit_of(name) == "seconds", centre.metrics.get(name)
         ratios = [1.0]
@@ -43,7 +45,8 @@ def widened(
             ratios += [
                 end.metrics[name].mean / base.mean if name in end.metrics else _UNBOUNDED for end in ends
             ]
-        own = math.expm1(_Z_95 * latency_error) if is_time else 0.0
+        steepness = min(max(-math.log(max(min(ratios), 1e-9)) / (shift or 1.0), 1.0), STEEPEST)
+        own = math.expm1(_Z_95 * calibration.latency_error * steepness) if is_time else 0.0
         down = math.hypot(
             estimate.mean - estimate.low, estimate.mean * (1 - min(ratios)), estimate.mean * own / (1 + own)
         )

@@ -44,8 +44,9 @@ def advice_from_daemon(processes, prometheus):
 
 
 @pytest.mark.lab
-def test_the_advised_limit_gives_the_predicted_latency(needs, tmp_path):
+def test_the_advised_limit_gives_the_predicted_latency(needs, gridcast, tmp_path):
     needs("prometheus")
+    gridcast("predict", EXAMPLES / "network-pool.yaml", "--duration", 10)  # compiles before any load runs
     port, metrics_port = free_port(), free_port()
     with Processes(tmp_path, pinned=True) as processes:
         command = sys.executable, "-I", worker_pool.__file__, port, metrics_port, FIRST_WORKERS

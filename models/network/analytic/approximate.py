@@ -211,7 +211,7 @@ def _update_waits(traffic: Traffic, regions: list[_Inside]) -> tuple[Floats, Flo
 
 
 def _update_rates(traffic: Traffic) -> None:
-    for chain in np.flatnonzero(traffic.is_closed):
+    for chain in np.flatnonzero(traffic.is_closed).tolist():
         cycle = traffic.paths[chain].visits @ traffic.stop_times(chain)[0]
         traffic.rates[chain] = traffic.populations[chain] / max(cycle, 1e-30)
 

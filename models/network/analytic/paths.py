@@ -77,7 +77,9 @@ class Paths:
     def _cut_cycles(self, steps: Floats, references: list[int]) -> None:
         returns = steps[:, references]
         steps[:, references] = 0
-        self.starts[references] = stationary(np.linalg.solve(np.eye(len(steps)) - steps, returns)[references])
+        self.starts[references] = stationary(
+            (np.linalg.inv(np.eye(len(steps)) - steps) @ returns)[references]
+        )
         self.exits[:] = 0
         np.add.at(self.exits.T, self.classes[references], returns.T)
         self._inner_returns[:, references] = returns * (self.regions[:, None] == self.regions[references])

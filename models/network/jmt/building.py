@@ -22,7 +22,7 @@ def _text(value: Any) -> str:
     return str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def tagged(tag: str, children: Iterable[Element] = (), **attributes: Any) -> Element:
+def tagged(tag: str, children: Iterable[Element] = (), /, **attributes: Any) -> Element:
     element = Element(tag, {key: _text(value) for key, value in attributes.items()})
     element.extend(children)
     return element

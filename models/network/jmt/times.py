@@ -23,7 +23,7 @@ from .names import DISTRIBUTIONS
 
 
 def _fields(family: str, element: Element, values: list[Any]) -> Data:
-    a, b, c, d = [*values, 0, 0, 0][:4]
+    a, b, c, d = (values * 4)[:4]
     match family:
         case "deterministic":
             return {"mean": a}

@@ -233,7 +233,7 @@ class _Builder:
             _put(gate, priority=self.topology.classes[job_class].priority)
 
 
-_LISTS = {
+_LISTS: dict[str, Any] = {
     "guards": "i8",
     "bounds": r.BOUND,
     "timings": r.TIMING,

@@ -23,7 +23,7 @@ _SHARED = ("guards", "timings", "loads", "phases", "speeds", "branches", "choice
 
 def _extended(pool: Array, size: int, spare: int) -> tuple[Array, int]:
     """With the new records put in front of the spare ones, and the first of them."""
-    larger = np.zeros(size, pool.dtype)
+    larger: Array = np.zeros(size, pool.dtype)
     larger[: len(pool)] = pool
     larger["next"][len(pool) :] = [*range(len(pool) + 1, size), spare]
     return larger, len(pool)

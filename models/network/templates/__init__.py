@@ -38,7 +38,7 @@ class Parameter(Document):
     min: Number = 0.0
     max: Number | None = None
 
-    def read(self, value: Any) -> Any:
+    def parse(self, value: Any) -> Any:
         if self.type == "data" or (value is None and self.default is None):
             return value
         number, most = _PARSERS[self.type](value), 1 if self.type == "ratio" else self.max
@@ -62,7 +62,7 @@ class Template(Document):
             values[names[plain_name(name)]] = value
         for name, parameter in self.parameters.items():
             try:
-                values[name] = parameter.read(values[name])
+                values[name] = parameter.parse(values[name])
             except ValueError as error:
                 raise Fault(("parameters", name), str(error)) from None
         return values

@@ -147,3 +147,15 @@ def test_the_default_advice_sizes_the_busiest_station_to_survive_a_failure():
     assert recommend_for_model(model, Policy(), "bayes", RUN).recommended == {"nodes.q.servers": 6}
     cores = model.with_settings({"nodes.q.can_fail": False})
     assert recommend_for_model(cores, Policy(), "bayes", RUN).recommended == {"nodes.q.servers": 5}
+
+
+def test_every_pool_is_watched_and_survives_a_failure():
+    tiers = {"nodes.q.to": "db", "nodes.db": {"servers": 4, "service": "29.5ms", "to": "out"}}
+    model = one_station({"a": {"rate": 100}}, servers=8, service="40ms").with_settings(tiers)
+    advice = recommend_for_model(model, Policy(), "bayes", RUN)
+    assert advice.recommended == {"nodes.q.servers": 7, "nodes.db.servers": 6}
+
+
+def test_one_server_can_fail_only_if_it_is_what_is_left_of_a_pool():
+    assert one_station().with_settings({"nodes.q.servers": 1}).why_lost(1) is None
+    assert "nodes.q.servers is 1" in one_station(servers=2).with_settings({"nodes.q.servers": 1}).why_lost(1)

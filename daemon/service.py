@@ -114,7 +114,7 @@ class Service:
             for watcher in watchers.values():
                 self._schedule(watcher, setup.config.interval)
             for watcher in retired:
-                watcher.feed.close()
+                watcher.retire()
 
     def _watcher_for(self, subject: Subject) -> Watcher:
         """A cluster whose source is unchanged keeps the history that it has loaded."""

@@ -47,6 +47,7 @@ class State:
         self._path = folder and folder / STATE_FILE
         self._connection: sqlite3.Connection | None = None
         self._lock = threading.Lock()
+        self._unread: set[str] = set()
         if folder:
             try:
                 folder.mkdir(parents=True, exist_ok=True)
@@ -65,9 +66,16 @@ class State:
                 raise _Damaged(f"an entry of {cluster} is unreadable: {error}") from None
             return ledger
 
-        return self._use(read) or Ledger()
+        ledger = self._use(read)
+        (self._unread.discard if ledger else self._unread.add)(cluster)
+        return ledger or Ledger()
 
     def save(self, cluster: str, ledger: Ledger) -> None:
+        """What could not be loaded earlier is first taken into the ledger, so that it is not deleted."""
+        if cluster in self._unread:
+            ledger.take_in(self.load(cluster))
+            if cluster in self._unread:
+                return
         entries: dict[tuple[str, float], Any] = {
             (kind, entry.time): entry for kind in _ENTRY_TYPES for entry in getattr(ledger, kind)
         }

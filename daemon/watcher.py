@@ -52,7 +52,7 @@ class Watcher:
     def __init__(self, subject: Subject, state: State, storage: Path | None) -> None:
         self.subject = subject
         self.feed = Feed(subject.source, subject.system, storage)
-        self._state = state
+        self._state, self._is_retired = state, False
         self._ledger = state.load(subject.name)
         waiting = Recommendation("undecided", {}, ["The first cycle has not finished yet."])
         self.view = ClusterView(subject.name, subject.policy, waiting, copy(self._ledger))
@@ -82,7 +82,8 @@ class Watcher:
             cause = str(error) if is_expected else f"the cycle failed with an internal {type(error).__name__}"
             log.error("cycle failed: %s", cause, extra=about, exc_info=not is_expected)
             view = replace(self._without_data(cause), failures=before.failures + 1, failing=True)
-        self._state.save(subject.name, self._ledger)
+        if not self._is_retired:
+            self._state.save(subject.name, self._ledger)
         self.view = replace(
             view,
             policy=subject.policy,
@@ -96,6 +97,11 @@ class Watcher:
         advised = f" {show_configuration(now.recommended)}" if now.recommended else ""
         level = logging.INFO if is_news else logging.DEBUG
         log.log(level, "%s%s: %s", now.status, advised, now.reasons[0], extra=about)
+
+    def retire(self) -> None:
+        """A cycle that is still running must not save over a successor's state."""
+        self._is_retired = True
+        self.feed.close()
 
     def _without_data(self, cause: str) -> ClusterView:
         recommendation = advise_without_data(self.view.recommendation, cause)

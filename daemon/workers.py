@@ -1,8 +1,11 @@
 """Where simulations run: threads here, or a Dask cluster."""
 
+import logging
 import os
+import threading
+import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -10,6 +13,10 @@ from ..models.errors import InputError, SourceError
 from ..models.running import Result, Task, Threads, Workers
 
 _CONNECT_SECONDS = 10
+_WAIT_FOR_WORKERS = 60
+_REST_AFTER_FAILURE = 300
+
+log = logging.getLogger(__name__)
 
 
 class _DaskWorkers:
@@ -17,39 +24,88 @@ class _DaskWorkers:
 
     shares_memory = False
 
-    def __init__(self, client: Any, address: str) -> None:
-        self._client, self._address = client, address
+    def __init__(self, address: str) -> None:
+        self._address, self._connecting = address, threading.Lock()
+        self._client: Any = None
+
+    def connect(self) -> Any:
+        """A client closes for good once its scheduler has been away, so a new one may be needed."""
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("--scheduler needs Dask: install gridcast with its `dask` extra") from None
+        with self._connecting:
+            if self._client is None or self._client.status != "running":
+                self.close()
+                try:
+                    self._client = Client(self._address, timeout=_CONNECT_SECONDS, set_as_default=False)
+                except (OSError, ValueError) as error:
+                    raise SourceError(
+                        f"the Dask scheduler at {self._address} cannot be reached: {error}"
+                    ) from None
+            return self._client
+
+    def close(self) -> None:
+        if self._client is not None:
+            with suppress(OSError):
+                self._client.close(_CONNECT_SECONDS)
 
     def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
+        client = self.connect()
         from distributed import KilledWorker
-        from distributed.client import ClosedClientError, FutureCancelledError
+        from distributed.client import ClosedClientError, FutureCancelledError, FuturesCancelledError
 
         try:
             # Bound in, since Dask would take a tuple or dataclass apart to look for its own keys.
-            futures = [self._client.submit(partial(function, task), pure=False) for task in tasks]
-            return list(self._client.gather(futures))
-        except (KilledWorker, FutureCancelledError, ClosedClientError, OSError) as error:
+            futures = [client.submit(partial(function, task), pure=False) for task in tasks]
+            return [self._result(client, future) for future in futures]
+        except (
+            KilledWorker,
+            FutureCancelledError,
+            FuturesCancelledError,
+            ClosedClientError,
+            OSError,
+        ) as error:
             raise SourceError(f"the Dask cluster at {self._address} failed: {error}") from None
+
+    def _result(self, client: Any, future: Any) -> Any:
+        """Dask itself would wait for a worker for ever."""
+        while True:
+            try:
+                return future.result(_WAIT_FOR_WORKERS)
+            except TimeoutError:
+                if not client.nthreads():
+                    raise SourceError(f"the Dask scheduler at {self._address} has no workers") from None
+
+
+class _WithFallback:
+    """Results do not depend on the workers, so the daemon's advice need not wait for a cluster."""
+
+    shares_memory = False
+
+    def __init__(self, remote: Workers, local: Workers) -> None:
+        self._remote, self._local, self._retry_at = remote, local, 0.0
+
+    def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
+        if time.monotonic() >= self._retry_at:
+            try:
+                return self._remote.map(function, tasks)
+            except SourceError as error:
+                self._retry_at = time.monotonic() + _REST_AFTER_FAILURE
+                log.error("simulating on local threads for now: %s", error)
+        return self._local.map(function, tasks)
 
 
 @contextmanager
-def open_workers(count: int | None, scheduler: str | None = None) -> Iterator[Workers]:
+def open_workers(
+    count: int | None, scheduler: str | None = None, fall_back: bool = False
+) -> Iterator[Workers]:
     """Without a count, a thread for each core that this process may use, up to four."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    local = Threads(count or min(cores, 4))
     if scheduler is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        yield Threads(count or min(cores, 4))
+        yield local
         return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("--scheduler needs Dask: install gridcast with its `dask` extra") from None
-    try:
-        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise SourceError(f"the Dask scheduler at {scheduler} cannot be reached: {error}") from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=6 * _CONNECT_SECONDS)
-        except TimeoutError:
-            raise SourceError(f"the Dask scheduler at {scheduler} has no workers") from None
-        yield _DaskWorkers(client, scheduler)
+    with closing(_DaskWorkers(scheduler)) as remote:
+        remote.connect()
+        yield _WithFallback(remote, local) if fall_back else remote

@@ -70,6 +70,13 @@ class Document(BaseModel):
     @classmethod
     def from_parsed(cls, parsed: Parsed) -> Self:
         """Raises InputError, naming the file, line, key and cause of each problem."""
+        if "version" in cls.model_fields and isinstance(parsed.data, dict):
+            version, newest = parsed.data.get("version"), cls.model_fields["version"].default
+            if isinstance(version, int) and version > newest:
+                place = parsed.place(("version",))
+                raise InputError(
+                    f"{place}: format {version} is from a newer gridcast; this one reads {newest}"
+                )
         try:
             data = {} if parsed.data is None else parsed.data
             return cls.model_validate(data, context={"folder": parsed.folder})

@@ -128,7 +128,7 @@ def seconds_since_epoch(number: float) -> float:
 def parse_time(value: object) -> float:
     """Unix seconds from a number or a date. A date without a zone is in UTC."""
     text = str(value).strip()[:100]
-    if re.fullmatch(r"[\d_ ]+([.,]\d+)?([eE]\+?\d+)?", text):
+    if re.fullmatch(r"[\d_ ]+([.,]\d+)?([eE][-+]?\d+)?", text):
         return seconds_since_epoch(parse_number(text))
     try:
         moment = datetime.fromisoformat(text)

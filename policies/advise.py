@@ -8,18 +8,21 @@ from ..models.model import Evidence, Model
 from ..models.running import Run
 from ..models.yaml_text import Parsed
 from .candidates import Judge
+from .hardest import at_hardest
 from .ledger import Advice, Calibration, Ledger
 from .objectives import objectives_of
 from .policy import Policy
 from .recommendation import Recommendation
 from .search import Method
+from .shrinking import shrinks
 from .situation import Situation, configuration_of, with_known
 from .sizing import Sizer
-from .stabilise import shrinks, stabilise
+from .stabilise import stabilise
 from .track_record import score_latest, track_record
 
 # Calibration error dwarfs the noise of a run this long. Unlike a time budget, it is repeatable.
 _MOST_COMPLETIONS = 200_000
+_MODEL_LIFE = 86400.0  # for which an earlier model stands in, when the data cannot support a new one
 
 
 def advise(
@@ -35,7 +38,7 @@ def advise(
     try:
         model: Model | None = kind.calibrate(evidence)
     except NotEnoughEvidence as lack:
-        model = _last_model(ledger)
+        model = _last_model(ledger, situation.now if situation else 0.0)
         cautions.append(f"the model is an earlier one, since {clause(str(lack))}")
         undecided = Recommendation(
             "undecided", configuration_of(history), [sentence(str(lack))], situation=situation
@@ -51,6 +54,7 @@ def advise(
             ledger.add_calibration(Calibration(situation.now, model.to_data(), situation.configuration))
         record = track_record(ledger.scores, {objective.metric for objective in objectives_of(policy, model)})
         run = run.bounded(_MOST_COMPLETIONS)
+        situation = at_hardest(situation, model, policy.shrink_delay)
         at_peak = with_known(model, situation.peak_settings())
         sizer = Sizer(at_peak, Judge.of(policy, model, record.widening), method, run)
         recommendation = replace(stabilise(sizer, situation, record, ledger.advice, cautions), model=model)
@@ -72,6 +76,7 @@ def advise_without_data(previous: Recommendation | None, cause: str) -> Recommen
         recommended=previous.recommended if is_growth else previous.current,
         chosen=previous.chosen if is_growth or previous.recommended == previous.current else None,
         reasons=[f"No change: {clause(cause)}."],
+        situation=previous.situation and replace(previous.situation, is_stale=True),
         incomplete=True,
     )
 
@@ -89,8 +94,11 @@ def clause(text: str) -> str:
     return (text if text[:2].isupper() else text[:1].lower() + text[1:]).rstrip(".")
 
 
-def _last_model(ledger: Ledger) -> Model | None:
+def _last_model(ledger: Ledger, now: float) -> Model | None:
     try:
-        return model_from_parsed(Parsed(ledger.calibrations[-1].model, "stored model"))
+        last = ledger.calibrations[-1]
+        return (
+            model_from_parsed(Parsed(last.model, "stored model")) if now - last.time < _MODEL_LIFE else None
+        )
     except (IndexError, InputError):
         return None

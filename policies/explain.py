@@ -84,7 +84,9 @@ def explain_failure(result: SearchResult, judge: Judge) -> tuple[str, list[str]]
     elif not nearest.scenarios:
         reasons.append("Let the policy's `search` vary what is named here, or lower `survive_failures`.")
     elif nearest.cost < largest.cost:
-        reasons.append("More servers will not help: larger candidates come no nearer.")
+        knobs = " or ".join(path for path, values in result.axes.items() if len(values) > 1)
+        more = "More servers" if "servers" in result.axes else f"Raising {knobs}"
+        reasons.append(f"{more} will not help: larger candidates come no nearer.")
     else:
         reasons.append("It is the largest candidate: widen the policy's `search`, or relax the objective.")
     return rejection.binding, reasons

@@ -25,18 +25,18 @@ _LONGEST_OUTLOOK = 366 * 86400.0
 _MAD_TO_DEVIATION = 1.4826
 
 
-def sustained_load(history: History) -> Floats:
-    """Each window's load averaged over the minute up to it, so that one noisy scrape sizes nothing.
+def sustained(history: History, series: Floats) -> Floats:
+    """Each window's value averaged over the minute up to it, so that one noisy scrape sizes nothing.
 
     Under twelve minutes of history use a twelfth of it.
     """
-    known = np.isfinite(history.load)
+    known = np.isfinite(series)
     if not known.any():
-        return history.load
+        return series
     lengths = np.where(known, history.ends - history.starts, 0.0)
     span = min(60.0, float(lengths.sum()) / 12)
     seconds = np.concatenate([[0.0], np.cumsum(lengths)])
-    work = np.concatenate([[0.0], np.cumsum(lengths * np.nan_to_num(history.load))])
+    work = np.concatenate([[0.0], np.cumsum(lengths * np.nan_to_num(series))])
     # The first windows, with nothing before them, borrow from those after.
     last = np.maximum(np.arange(1, len(seconds)), np.searchsorted(seconds, span))
     first = np.clip(np.searchsorted(seconds, seconds[last] - span + 1e-6, side="right") - 1, 0, last - 1)
@@ -103,7 +103,7 @@ def _peaks_by_bin(history: History) -> Floats:
         return np.empty(0)
     now = history.ends[-1]
     count = min(math.ceil((now - history.starts[0]) / _BIN), 8 * _WEEK)
-    load = sustained_load(history)
+    load = sustained(history, history.load)
     peaks = np.full(count, np.nan)
     bins = count - 1 - ((now - history.ends) // _BIN).astype(int)
     np.fmax.at(peaks, bins[bins >= 0], load[bins >= 0])

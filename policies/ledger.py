@@ -47,6 +47,11 @@ class Ledger:
     scores: list[Score] = field(default_factory=list)
     advice: list[Advice] = field(default_factory=list)
 
+    def take_in(self, earlier: "Ledger") -> None:
+        self.calibrations = earlier.calibrations + self.calibrations
+        self.scores = earlier.scores + self.scores
+        self.advice = earlier.advice + self.advice
+
     def add_calibration(self, calibration: Calibration) -> None:
         """Keeps what a coming score may need: the last model before a resize, and a few since."""
         earlier = [kept for kept in self.calibrations if kept.time < calibration.time]

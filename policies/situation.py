@@ -1,17 +1,18 @@
 """What a history says of the present: the configuration, the load to size for, and how far to trust it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ..models.display import show_duration, show_time
+from ..models.display import show_duration, show_metric, show_time
 from ..models.errors import InputError
 from ..models.model import Model
 from ..models.observations import Flags, Floats, History
-from .forecast import Forecast, forecast_load, sustained_load
+from .forecast import Forecast, forecast_load, sustained
+from .objectives import Objective
 from .policy import Policy
 
 _SETTLING = 60.0  # seconds without any doubt before a shrink, whatever the delay
@@ -36,6 +37,10 @@ def with_known(model: Model, settings: Mapping[str, float | None]) -> Model:
         with suppress(InputError):
             model = model if value is None else model.with_settings({path: value})
     return model
+
+
+def _minute_to(history: History, end: float) -> Flags:
+    return (history.ends <= end) & (history.ends > end - _SETTLING)
 
 
 @dataclass(frozen=True)
@@ -64,18 +69,18 @@ class Situation:
         if not known.size:
             return None
         now, last_data = float(history.ends[-1]), float(history.ends[known[-1]])
-        sustained = sustained_load(history)
+        loads = sustained(history, history.load)
 
         def busiest(seconds: float) -> int:
-            return int(np.nanargmax(np.where(history.ends >= last_data - seconds, sustained, np.nan)))
+            return int(np.nanargmax(np.where(history.ends >= last_data - seconds, loads, np.nan)))
 
         forecast = forecast_load(history, policy.confidence)
         soon = max(
-            sustained[busiest(min(policy.resize_time, policy.shrink_delay) / 3)],
+            loads[busiest(min(policy.resize_time, policy.shrink_delay) / 3)],
             forecast.peak(policy.resize_time),
         )
         peak = busiest(policy.shrink_delay)
-        needed = max(soon, sustained[peak])
+        needed = max(soon, loads[peak])
         window = float(history.ends[-1] - history.starts[-1])
         return cls(
             history=history,
@@ -83,13 +88,12 @@ class Situation:
             last_data=last_data,
             is_stale=now - last_data > max(_SETTLING, 3 * window),
             configuration=configuration_of(history),
-            load=float(sustained[known[-1]]),
+            load=float(loads[known[-1]]),
             forecast=forecast,
             load_soon=float(soon),
             load_needed=float(needed),
             load_ahead=float(max(needed, forecast.peak(policy.plan_ahead))),
-            peak_windows=(history.ends <= history.ends[peak])
-            & (history.ends > history.ends[peak] - _SETTLING),
+            peak_windows=_minute_to(history, history.ends[peak]),
         )
 
     def peak_settings(self) -> dict[str, float | None]:
@@ -99,8 +103,28 @@ class Situation:
             recent = values[(self.history.ends >= self.last_data - _PEAK_MEMORY) & np.isfinite(values)]
             return float(recent.max()) if recent.size else self.history.latest(values)
 
-        mix = {path: self.history.mean(v, self.peak_windows) for path, v in self.history.conditions.items()}
-        return mix | {path: highest(values) for path, values in self.history.peaks.items()}
+        return self.mix(self.peak_windows) | {path: highest(v) for path, v in self.history.peaks.items()}
+
+    def moment(self, end: float) -> Flags:
+        return _minute_to(self.history, end)
+
+    def mix(self, windows: Flags) -> dict[str, float | None]:
+        return {path: self.history.mean(values, windows) for path, values in self.history.conditions.items()}
+
+    def measured_breaches(self, objectives: Sequence[Objective], seconds: float) -> list[str]:
+        """A clause for each ceiling that monitoring saw passed in the last seconds, whatever the model says."""
+        history, breaches = self.history, []
+        for objective in objectives:
+            if objective.is_ceiling and objective.metric in history.metrics:
+                recent = sustained(history, history.metrics[objective.metric])[
+                    history.ends >= self.now - seconds
+                ]
+                if (worst := np.max(recent, where=np.isfinite(recent), initial=0.0)) > objective.limit:
+                    seen, limit = (show_metric(objective.metric, value) for value in (worst, objective.limit))
+                    breaches.append(
+                        f"{objective.metric} was measured at {seen}, above the objective of {limit}"
+                    )
+        return breaches
 
     @property
     def present_doubts(self) -> list[str]:

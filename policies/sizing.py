@@ -45,6 +45,17 @@ class Sizer:
                 return candidate
         return verdict
 
+    def confirm(self, candidate: Candidate, result: SearchResult) -> Candidate:
+        """Simulated, if that search simulated and had time to spare."""
+        if (
+            candidate.simulated
+            or not candidate.scenarios
+            or result.cut_short
+            or not result.evaluations["simulation"]
+        ):
+            return candidate
+        return self.judge.simulate(candidate, self.run)
+
     def capacity(self, candidate: Candidate) -> float | None:
         key = tuple(candidate.configuration.items())
         if key not in self._capacities:

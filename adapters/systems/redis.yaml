@@ -96,7 +96,7 @@ advice:
   - when: shards
     going: up
     say: >-
-      Grow from {old_shards} shards to {shards}: add each primary with `redis-cli --cluster add-node`, then run
+      Grow from {old_shards} shards to {shards}: add each primary, and its replicas, with `redis-cli --cluster add-node`, then run
       `redis-cli --cluster rebalance --cluster-use-empty-masters`. No restart is needed.
   - when: shards
     going: down

@@ -48,7 +48,7 @@ def run(
     web = WebOptions(
         listen_address, enable_lifecycle, WebConfig.read(web_config) if web_config else WebConfig()
     )
-    with open_workers(workers, scheduler) if workers or scheduler else nullcontext() as pool:
+    with open_workers(workers, scheduler, fall_back=True) if workers or scheduler else nullcontext() as pool:
         service = Service(partial(Setup.read, config_file), storage, pool, seed)
         serve(service, web)
 

@@ -6,7 +6,7 @@ from ...models.display import show_duration, show_estimate, show_number, show_ra
 from ...models.prediction import Estimate
 from ...policies.explain import show_configuration
 from ...policies.recommendation import Recommendation
-from ...policies.stabilise import shrinks
+from ...policies.shrinking import shrinks
 
 
 def headline(advice: Recommendation) -> str:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from ..documents import plain_name
+from ..errors import InputError
 from ..model import Evidence, Model, Transition
 from ..observations import History
 from ..prediction import Prediction
@@ -183,7 +184,7 @@ class GridModel(Model):
 
     def with_data_scaled(self, factor: float) -> Self:
         if self.memory is None:
-            return self
+            raise InputError("the grid's data cannot grow, since its size is not known: set `memory.data`")
         return self.with_settings({"memory.data": self.memory.data * factor}, "data growth")
 
     # Searching

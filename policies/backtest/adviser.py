@@ -15,6 +15,7 @@ from ...models.observations import Floats, History
 from ...models.running import Run
 from ..advise import remember
 from ..candidates import Judge
+from ..hardest import at_hardest
 from ..ledger import Calibration, Ledger
 from ..objectives import objectives_of
 from ..policy import Policy
@@ -49,6 +50,7 @@ class Adviser:
             self._calibrate(evidence, history, now)
         if self._model is None:
             return None
+        situation = at_hardest(situation, self._model, self._policy.shrink_delay)
         situation = replace(
             situation,
             configuration=so_far.serving[-1],
@@ -66,7 +68,10 @@ class Adviser:
             path: np.array([configuration.get(path) for configuration in so_far.serving], float)[steps]
             for path in history.configuration
         }
-        return replace(history, configuration=followed)
+        # What was measured at another size says nothing of the objectives at ours.
+        is_ours = np.all([followed[path] == ran for path, ran in history.configuration.items()], axis=0)
+        metrics = {name: np.where(is_ours, series, np.nan) for name, series in history.metrics.items()}
+        return replace(history, configuration=followed, metrics=metrics)
 
     def _calibrate(self, evidence: Evidence, history: History, now: float) -> None:
         age = now - float(self._edges[0])

@@ -12,7 +12,7 @@ from ...models.model import Evidence, Model
 from ...models.observations import Floats, History
 from ...models.running import Run
 from ..candidates import Judge
-from ..forecast import sustained_load
+from ..forecast import sustained
 from ..policy import Policy
 from ..search import search
 from ..situation import with_known
@@ -102,12 +102,12 @@ def _sized_for_peak(
     model: Model, judge: Judge, history: History, start: Configuration
 ) -> tuple[Configuration, list[str]]:
     """With hindsight: for the highest load, at its mix, and the most data."""
-    sustained = sustained_load(history)
-    peak = int(np.nanargmax(sustained))
+    loads = sustained(history, history.load)
+    peak = int(np.nanargmax(loads))
     around = np.abs(history.ends - history.ends[peak]) <= 60
     settings = {path: history.mean(series, around) for path, series in history.conditions.items()}
     settings |= {path: float(np.nanmax(v)) for path, v in history.peaks.items() if np.isfinite(v).any()}
-    result = search(with_known(model, settings).with_load(float(sustained[peak])), judge, "analytic", Run())
+    result = search(with_known(model, settings).with_load(float(loads[peak])), judge, "analytic", Run())
     if result.best:
         return start | result.best.configuration, []
     largest = max((c for c in result.candidates if c.scenarios), key=lambda c: c.cost, default=None)

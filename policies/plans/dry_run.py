@@ -8,8 +8,9 @@ from ...models.errors import InputError
 from ...models.model import Model, Transition
 from ...models.prediction import Engine, Prediction
 from ...models.running import Run
+from ..advise import sentence
 from ..candidates import Judge, Rejection
-from ..explain import explain_failure
+from ..explain import explain_failure, unjudged_objectives
 from ..policy import Policy
 from ..search import Method, SearchResult, search
 from ..space import axes_of
@@ -43,7 +44,8 @@ class _StepTrial:
         stage, model = self.stage, self.stage.model
         changed = model.configuration() != stage.before.configuration()
         move = stage.before.transition_to(model) if changed else Transition()
-        violations = [Rejection("transition", move.data_loss)] if move.data_loss else []
+        loss = move.data_loss or self._loss_while_down()
+        violations = [Rejection("transition", loss)] if loss else []
         if impossible := stage.impossible or (model.why_impossible() if changed else None):
             violations.append(Rejection("configuration", impossible))
         prediction, broken = self._steady_state(model, self.engine)
@@ -64,10 +66,22 @@ class _StepTrial:
         )
         if verdict.ok:
             return verdict
-        result = self._search()
+        try:
+            result = self._search()
+        except InputError as error:
+            return replace(verdict, no_fix=[f"None was looked for: {error}."])
+        if unjudged := unjudged_objectives(result, self.judge):
+            return replace(verdict, no_fix=[sentence(unjudged[0])])
         if result.best:
             return replace(verdict, fix=result.best)
         return replace(verdict, no_fix=explain_failure(result, self.judge)[1])
+
+    def _loss_while_down(self) -> str | None:
+        """Servers that leave take their copies with them, beside those that are down already."""
+        before, down = self.stage.before, self.stage.outage.servers
+        leaving = before.size - self.stage.model.size
+        lost = before.why_lost(down + leaving) if before.holds_data and down and leaving > 0 else None
+        return lost and f"servers leave while others are down, and {lost}"
 
     def _steady_state(
         self, model: Model, engine: Engine | Literal["auto"]

@@ -100,6 +100,8 @@ def stages(model: Model, steps: Sequence[Step], places: Sequence[str]) -> Iterat
             model = step.grow.after(step.grow.months, model) if step.grow else model
             if outage.zone:
                 model.with_zone_down()
+            if step.fail and not model.size:
+                raise InputError(f"fail: a {model.kind} model names no servers")
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
         yield Stage(step.name or f"step {number}", step, before, before_growth, model, outage, impossible)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from gridcast.daemon.workers import open_workers
+from gridcast.models.errors import SourceError
 from gridcast.models.running import Run
 from tests.daemon.daemons import COMMAND
 from tests.lab.processes import HOST, Processes, free_port, wait_for
@@ -59,3 +60,13 @@ def test_a_run_survives_a_killed_worker_unchanged(cluster):
         remote = model.simulate(replace(run, workers=workers, progress=kill_a_worker))
     assert "worker0" not in processes.running
     assert remote.metrics == model.simulate(run).metrics
+
+
+def test_a_cluster_with_no_workers_fails_a_command_but_not_the_daemon(tmp_path, monkeypatch):
+    monkeypatch.setattr("gridcast.daemon.workers._WAIT_FOR_WORKERS", 0.5)
+    with dask_cluster(tmp_path, workers=0) as (processes, address):
+        wait_for("the scheduler", lambda: "Scheduler at" in processes.log("scheduler"), 180)
+        with open_workers(None, address) as workers, pytest.raises(SourceError, match="has no workers"):
+            workers.map(abs, [-1])
+        with open_workers(None, address, fall_back=True) as workers:
+            assert workers.map(abs, [-1, -2]) == [1, 2]

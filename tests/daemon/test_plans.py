@@ -1,5 +1,6 @@
 import json
 import re
+from pathlib import Path
 
 import pytest
 
@@ -117,3 +118,23 @@ def test_the_table_and_the_report_say_the_same_and_text_stays_text(plan, tmp_pat
     assert "\x1b" not in result.out
     assert "&lt;script&gt;" in report
     assert not re.search(r"<script|src=|href=|url\(", report)
+
+
+def test_no_server_may_leave_while_the_other_copy_is_down(plan):
+    failed, shrunk = plan({"fail": 1}, {"set": {"servers": 5}}).json["steps"]
+    assert (failed["ok"], shrunk["binding"]) == (True, "transition")
+
+
+def test_a_step_that_would_do_nothing_is_refused(plan):
+    result = plan({"data": 1000}, model={key: value for key, value in GRID.items() if key != "memory"})
+    assert (result.status, "step 1: the grid's data cannot grow" in result.err) == (2, True)
+
+
+@pytest.mark.parametrize("example", ["petri-tandem", "replication-block", "network-pool", "cluster-stencil"])
+def test_any_kind_of_model_can_be_planned(plan, example):
+    model = str(Path(__file__).parents[2] / "examples" / f"{example}.yaml")
+    policy = {"survive_failures": 0, "objectives": {"throughput": {"min": 1e9}}}
+    result = plan({}, {"load": 3}, model=model, policy=policy)
+    before, after = result.json["steps"]
+    assert (result.status, after["ok"], after["fix"]) == (1, False, None)
+    assert after["load"] == pytest.approx(3 * before["load"])

@@ -3,6 +3,8 @@ import sqlite3
 import subprocess
 import sys
 import time
+from contextlib import closing
+from functools import partial
 
 import pytest
 
@@ -92,3 +94,14 @@ def test_a_newer_format_is_refused_and_left_alone(tmp_path):
     with pytest.raises(InputError, match="newer gridcast"):
         State(tmp_path)
     assert (tmp_path / STATE_FILE).read_bytes() == before
+
+
+def test_a_failed_read_erases_nothing(tmp_path, monkeypatch):
+    State(tmp_path).save("a", ledger(1, 2))
+    monkeypatch.setattr(sqlite3, "connect", partial(sqlite3.connect, timeout=0))
+    state = State(tmp_path)
+    with closing(sqlite3.connect(tmp_path / STATE_FILE)) as other:
+        other.execute("BEGIN EXCLUSIVE")
+        assert state.load("a") == Ledger()
+    state.save("a", ledger(3))
+    assert State(tmp_path).load("a") == ledger(1, 2, 3)

@@ -6,7 +6,7 @@ from gridcast.policies.forecast import forecast_load
 from gridcast.policies.policy import Policy
 from gridcast.policies.situation import Situation
 from tests.policies.cycles import HOUR, advice_on, servers
-from tests.synthetic import EVEN, Grid, daily
+from tests.synthetic import EVEN, START, Grid, daily
 
 DAY = 86400
 
@@ -61,6 +61,6 @@ def test_one_burst_does_not_become_a_season():
 def test_growth_is_advised_before_the_daily_peak_arrives():
     grid = Grid(EVEN, daily(20_000, 66_000), 3 * DAY, step=120)
     headroom = advice_on(grid, 2 * DAY + 4 * HOUR).headroom
-    ahead = advice_on(grid, headroom.runs_out_at - 1_790_000_000 - 600)
+    ahead = advice_on(grid, headroom.runs_out_at - START)
     assert ahead.situation.load < ahead.headroom.load
     assert servers(ahead) > 6

@@ -192,3 +192,35 @@ def test_higher_confidence_never_advises_less():
     sizes = [servers(advice_on(grid, confidence=confidence)) for confidence in (0.5, 0.9, 0.999)]
     assert sizes == sorted(sizes)
     assert sizes[0] < sizes[-1]
+
+
+def test_fewer_but_dearer_requests_bring_growth():
+    dear_writes = EVEN.with_settings({"demands.put": "200us", "demands.replicate": "100us"})
+    load, share = steps((0, wave(15_000, 25_000)), (HOUR - 600, 22_000)), steps((0, 0.02), (HOUR - 600, 0.7))
+    assert servers(advice_on(Grid(dear_writes, load, write_share=share))) >= 8
+
+
+def test_no_shrink_while_a_measured_objective_is_broken_whatever_the_model_says():
+    advice = advice_on(falling().disturb(5, 1.8 * HOUR, 1.8 * HOUR + 120))
+    assert (advice.status, servers(advice)) == ("hold", 6)
+    assert "cpu_utilization_max was measured at" in why(advice)
+
+
+def test_advised_growth_does_not_waver_before_it_is_applied():
+    grid = Grid(EVEN, steps((0, BUSY), (HOUR, 68_000)), 1.5 * HOUR, noise=0.04, drift=0.05)
+    advised = [servers(advice) for advice in cycles(grid, HOUR + np.arange(120, 1800, 240))]
+    assert advised == sorted(advised)
+    assert advised[0] > 6
+
+
+def test_fewer_cores_are_a_shrink_too():
+    policy = {"search": {"cores": [1, 2, 4]}, "cost": {"cores": 1}}
+    roomy = EVEN.with_settings({"cores": 4})
+    assert advice_on(falling(roomy), **policy).recommended["cores"] == 1
+    assert advice_on(falling(roomy).fail(2, 1.9 * HOUR), **policy).recommended["cores"] == 4
+
+
+def test_no_shard_is_added_on_the_way_down():
+    grid = Grid(REDIS.with_settings({"servers": 9, "replication": 3}), QUIET)
+    advice = advice_on(grid, search={"servers": {"max": 12}, "replication": [2, 3]})
+    assert (servers(advice), advice.recommended["replication"]) == (6, 2)

@@ -1,0 +1,42 @@
+"""What a release wrote opens whole in every later one. These fixtures are never regenerated."""
+
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from gridcast.daemon import api
+from gridcast.daemon.demo import DEMO_CONFIG
+from gridcast.daemon.state import STATE_FILE, State
+from gridcast.models.settings import flatten
+from gridcast.models.yaml_text import read_yaml
+
+STORED = Path(__file__).with_name("stored")
+
+
+@pytest.mark.parametrize("file", sorted(STORED.glob("model-*.yaml")), ids=lambda file: file.stem)
+def test_a_model_file_opens_with_every_value(file):
+    model = api.load(file)
+    assert flatten(model.to_data()) == flatten(read_yaml(file).data)
+    assert api.predict(model, engine="analytic").metrics
+
+
+def test_a_profile_reads_its_recording():
+    model = api.calibrate(DEMO_CONFIG.with_name("redis.om.gz"), system=str(STORED / "profile-1.yaml"))
+    assert (model.size, model.setting("zones")) == (6, 3)
+
+
+def test_the_state_opens_with_every_entry(tmp_path):
+    with closing(sqlite3.connect(tmp_path / STATE_FILE)) as connection:
+        connection.executescript((STORED / "state-1.sql").read_text())
+    state = State(tmp_path)
+    ledger = state.load("demo")
+    assert (state.errors, len(ledger.calibrations), len(ledger.scores), len(ledger.advice)) == (0, 1, 1, 1)
+    assert api.load(ledger.calibrations[0].model).size == ledger.advice[0].current["servers"] == 6
+    assert ledger.scores[0].metrics["cpu_cores_max"]["observed"] > 0
+
+
+def test_a_model_file_from_a_newer_release_is_refused(gridcast, write):
+    result = gridcast("predict", write("model.yaml", "kind: grid\nversion: 2\nshards: 3"))
+    assert (result.status, "newer gridcast" in result.err) == (2, True)

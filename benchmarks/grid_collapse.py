@@ -23,7 +23,7 @@ def plain_runs(model, seconds):
 
 
 if __name__ == "__main__":
-    for servers, copies in ((28, 4), (40, 4), (28, 3), (40, 3)):
+    for servers, copies in ((28, 4), (28, 3)):
         model = collapsing(servers, copies)
         reported = sum(bool(simulate(model, Run(seed=seed)).unreliable) for seed in SEEDS)
         print(

@@ -33,7 +33,7 @@ class SimPyGrid:
         load = self.model.workload
         while True:
             home = self.random.randrange(self.model.servers)
-            keys = self.random.sample(range(load.keys), load.operations)
+            keys = self.random.sample(range(load.keys), int(load.operations))
             operations = [(key, self.random.random() < load.write_share) for key in keys]
             while not (yield from self.attempt(home, operations)):
                 yield self.pause(self.model.backoff)

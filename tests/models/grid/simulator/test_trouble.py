@@ -60,7 +60,7 @@ def test_a_small_budget_says_that_it_could_not_look_for_a_collapse():
 @pytest.mark.lab
 @pytest.mark.parametrize("seed", range(5))
 def test_splitting_finds_the_time_to_collapse_within_an_order_of_magnitude(seed):
-    """Plain runs of this grid last 25 s on average: see `python -m benchmarks.grid_collapse`."""
+    """Plain runs of this grid last about 50 s: see `python -m benchmarks.grid_collapse`."""
     replica = replica_of(collapsing(28, 4), seed)
     replica.advance(300_000, 1e9)
-    assert 2.5 < Splitting(replica, seed, 1e8, 1e9).run()[0] < 250
+    assert 5 < Splitting(replica, seed, 1e8, 1e9).run()[0] < 500

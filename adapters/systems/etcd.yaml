@@ -6,9 +6,9 @@ model:
   protocol: leader
   sizes: {odd: true, max_servers: 7}
   # Priors, measured on 1, 3 and 5 members: only how they compare matters.
-  demands: {get: 330us, put: 250us, forward: 25us, serve: 45us, reply: 66us, replicate: 200us}
-  batching: {exponent: 0.76}
-  idle_cpu: 0.008
+  demands: {get: 310us, put: 230us, forward: 26us, serve: 42us, reply: 64us, replicate: 190us}
+  batching: {exponent: 0.79}
+  idle_cpu: 0.013
 words:
   kv: grpc_service="etcdserverpb.KV"
   # Kubernetes writes only through Txn.

@@ -194,7 +194,7 @@ class Census:
         if self.has(Signal.LEADER):
             took_over = (self.leading[:, 1:] & (self.signal(Signal.LEADER)[:, :-1] <= 0.5)).any(axis=0)
             for offset in range(3):
-                elections[offset : offset + len(took_over)] |= took_over
+                elections[offset : offset + len(self.ends[1:])] |= took_over
         return elections[:-2]
 
     def _lacks_requests(self) -> Flags:
@@ -223,7 +223,7 @@ class Census:
         if self.given.model.has_shards:
             is_uneven = (self.servers % self.copies > 0) & self.settled
             doubts["the shards have unequal numbers of copies"] = is_uneven
-        return {clause: windows for clause, windows in doubts.items() if windows.any()}
+        return {clause: np.asarray(windows) for clause, windows in doubts.items() if windows.any()}
 
 
 def _any(flags: dict[str, Flags]) -> Flags:

@@ -22,18 +22,20 @@ from .batching import LEAST_EXPONENT, MOST_EXPONENT, Batching, economy
 from .given import Given, resized
 from .roles import Roles
 
-# For a profile that gives no demands: a message costs a part of what a client's request does.
+# For a profile that gives no demands. Most of a step's cost is a wake-up and two system calls, so a write
+# costs about what a read does, and so does either end of an exchange between servers.
 _USUAL_COSTS = {
-    **{"get": 1.0, "put": 1.2, "forward": 0.5, "serve": 0.5, "reply": 0.3, "replicate": 0.5},
+    **{"get": 1.0, "put": 1.1, "forward": 0.4, "serve": 0.8, "reply": 0.5, "replicate": 0.9},
     **{"begin": 0.2, "prepare": 1.5, "commit": 1.0, "abort": 1.5},
 }
 _USUAL_GET = 30e-6
 _USUAL_EXPONENT = 0.75
 _USUAL_IDLE_SHARE = 0.15  # of the least CPU that was seen
-_SPREADS = {"level": 2.0, "demand": 0.5, "idle": 1.0, "exponent": 0.15}
-_STATED_SPREADS = {"demand": 0.3, "exponent": 0.1}  # of what a profile or a model file says
+_SPREADS = {"level": 2.0, "request": 0.3, "demand": 0.6, "idle": 1.0, "exponent": 0.15}
+_STATED_SPREADS = {"request": 0.3, "demand": 0.3, "exponent": 0.1}  # of what a profile or a model file says
 _FIRST_NOISE, _LEAST_NOISE = 0.05, 0.003
 _ROUNDS = 3
+_USUAL_DRIFT, _TELLING_SECONDS = 0.1, 300.0
 _LEAST_CHANGE = 0.1
 _RISE_BELIEVED, _FALL_BELIEVED = 60.0, 300.0  # seconds: a wrong fall in cost would lead to a shrink
 _LEVEL_MEMORY = 86400.0
@@ -89,7 +91,8 @@ class _Law:
         model, priors = self.model, {"level": Prior(0.0, _SPREADS["level"])}
         for name, usual in _usual_demands(model, self.steps).items():
             is_stated = bool(getattr(model.demands, name))
-            priors[name] = self._prior(f"demands.{name}", "demand", math.log(usual), is_stated)
+            kind = "request" if name in ("get", "put") else "demand"
+            priors[name] = self._prior(f"demands.{name}", kind, math.log(usual), is_stated)
         least = float(np.quantile(np.where(self.known, self.cpu, np.inf).min(axis=0), 0.1))
         idle = min(model.idle_cpu, least) if model.idle_cpu else _USUAL_IDLE_SHARE * least
         priors["idle"] = self._prior("idle_cpu", "idle", math.log(idle + 1e-6))
@@ -168,7 +171,13 @@ def _solve(law: _Law, drifts: list[Drift], start: Values) -> tuple[Fit, float]:
         kept = [miss - out for miss, out in zip(misses, outliers, strict=True)]
         noises = [drift.noise(x - x.mean(), _LEAST_NOISE) for drift, x in zip(drifts, kept, strict=True)]
         fit = fit_law(partial(_whitened, law, noises, outliers), law.priors, fit.values)
-    return fit, noises[0].drift
+    return fit, _lasting_drift(noises[0].drift, float(np.std(kept[0])), float(np.ptp(law.times)))
+
+
+def _lasting_drift(seen: float, scatter: float, seconds: float) -> float:
+    """A few minutes show a slow drift poorly, so it is pooled with what is usual on a machine this noisy."""
+    usual, weight = min(_USUAL_DRIFT, 3 * scatter), seconds / (seconds + _TELLING_SECONDS)
+    return math.sqrt(weight * min(seen, scatter) ** 2 + (1 - weight) * usual**2)
 
 
 def _change_in(law: _Law, values: Values) -> Step | None:

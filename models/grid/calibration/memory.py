@@ -45,15 +45,21 @@ class MemoryFit:
         census, memory = self.census, self.census.signal(Signal.MEMORY)
         if not self.is_collected:
             return memory
-        is_sharp = np.isfinite(memory) & census.settled & (census.lengths <= 2 * census.lengths[-1])
-        troughs = minimum_filter1d(np.where(is_sharp, memory, np.inf), _TOOTH_WINDOWS, axis=1)
-        return np.where(is_sharp, troughs, np.nan)
+        is_sharp = np.isfinite(memory) & (census.lengths <= 2 * census.lengths[-1])
+        each = np.full(memory.shape, np.nan)
+        for alike in (is_sharp & census.settled, is_sharp & ~census.settled):
+            each[alike] = minimum_filter1d(np.where(alike, memory, np.inf), _TOOTH_WINDOWS, axis=1)[alike]
+        return each
+
+    @cached_property
+    def _reported(self) -> Floats:
+        """By window: the mean of the servers that gave theirs."""
+        return average(self._each, self.census.up)
 
     @cached_property
     def used(self) -> Floats:
-        """By window: a mean server's, where all are there and hold their share."""
-        census = self.census
-        return np.where(census.settled & ~census.lacking(self._each), average(self._each, census.up), np.nan)
+        """The same, only where all are there and hold their share."""
+        return np.where(self.census.settled & ~self.census.lacking(self._each), self._reported, np.nan)
 
     @property
     def fullest(self) -> Floats:
@@ -82,7 +88,7 @@ class MemoryFit:
         """By window: the memory of base and data, without what other copies cause."""
         copies = self.census.copies
         overhead = self._replicated * (copies > 1) + self._stated("per_copy") * (copies - 1)
-        return np.asarray((self.used - overhead).clip(0))
+        return np.asarray((self._reported - overhead).clip(0))
 
     @cached_property
     def _held(self) -> tuple[Floats, float]:
@@ -102,19 +108,25 @@ class MemoryFit:
         """Where resizes have changed each server's entries, and its memory has followed them."""
         census = self.census
         entries, share = census.average(Signal.KEYS), census.copies / census.servers
-        windows = spread_out(np.flatnonzero(np.isfinite(self._own) & (entries > 0)), _MOST_WINDOWS)
+        windows = spread_out(np.flatnonzero(np.isfinite(self.used) & (entries > 0)), _MOST_WINDOWS)
         entries, own, share = entries[windows], self._own[windows], share[windows]
         if not windows.size or not np.ptp(own) or min(_range(entries), _range(share)) < _TELLING_RANGE:
             return None
         base = float(np.polyfit(entries, own, 1)[1])
         return base if base > 0 and np.corrcoef(entries, own)[0, 1] > _TELLING_CORRELATION else None
 
-    @property
+    @cached_property
     def data(self) -> Floats:
-        """By window: the bytes of one copy."""
+        """By window: the bytes of one copy. Where servers are missing, the least that it can be.
+
+        Those that are left may have taken over the lost copies, unless the grid is in shards.
+        """
+        census = self.census
         if not self._recent.any():
             return self.used
-        return np.asarray(self._held[0] * self.census.servers / self.census.copies)
+        holders = np.minimum((census.up & np.isfinite(self._each)).sum(axis=0), census.servers)
+        data = self._held[0] * (census.servers if census.given.model.has_shards else holders) / census.copies
+        return np.where(census.highest(Signal.REBALANCING) > 0, np.nan, data)
 
     @cached_property
     def limit(self) -> Floats:
@@ -130,12 +142,13 @@ class MemoryFit:
             return {}
         known = self._recent & np.isfinite(self._held[0])
         held, data = self._held[0][known], self.data[known]
+        # The last reading of data that grows; the mean of readings that only scatter.
         reach = 3 * _scatter(data)
+        settled = float(np.clip(data.mean(), data[-1] - reach, data[-1] + reach))
         return {
             "memory.base": float(np.mean(self._own[known] - held)),
             "memory.replicated": self._replicated or None,
-            # The last reading of data that grows; the mean of readings that only scatter.
-            "memory.data": float(np.clip(data.mean(), data[-1] - reach, data[-1] + reach)),
+            "memory.data": max(settled, (latest(self.data) or 0.0) - reach),
             "memory.limit": latest(self.limit),
             "memory.excess": self._excess(float(held.mean())),
         }

@@ -70,8 +70,11 @@ class Samples:
     def merge(self, values: Floats) -> Floats:
         """By stretch, of a value for each of `windows`."""
         known = np.isfinite(values)
-        sums = np.bincount(self.stretch, np.where(known, values * self.lengths, 0.0), len(self))
-        return ratio(sums, np.bincount(self.stretch, known * self.lengths, len(self)))
+        sums, lengths = (
+            np.bincount(self.stretch, np.where(known, each * self.lengths, 0.0), len(self)).astype(np.float64)
+            for each in (values, 1.0)
+        )
+        return ratio(sums, lengths)
 
 
 def _choose(load: Floats, configuration: Floats) -> Indices:

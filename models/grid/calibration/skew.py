@@ -40,7 +40,7 @@ class _Period:
         among = among & (among.mean(axis=1, keepdims=True) >= min(0.5, among.mean(axis=1).max()))
 
         def each(values: Floats) -> Floats:
-            return average(values[:, windows].T, among.T)[among.any(axis=1)]
+            return np.asarray(average(values[:, windows].T, among.T)[among.any(axis=1)])
 
         counted = census.operations
         if model.routing == "any":  # requests then arrive anywhere, and only the owners' side shows the keys
@@ -85,14 +85,15 @@ def _relative(values: Floats) -> Floats:
 
 def _periods(census: Census, load: Floats) -> list[np.ndarray]:
     """The last loaded windows of the present size, and of the size before it."""
-    windows, periods = np.flatnonzero(census.sound & (load > 0)), []
+    windows = np.flatnonzero(census.sound & (load > 0))
+    periods: list[np.ndarray] = []
     while windows.size and len(periods) < 2:
         is_alike = (census.servers[windows] == census.servers[windows[-1]]) & (
             census.copies[windows] == census.copies[windows[-1]]
         )
         alike = windows[is_alike]
         recent = np.count_nonzero(census.ends[alike] > census.ends[alike[-1]] - _RECENT_SECONDS)
-        periods.append(alike[-max(recent, _FEWEST_WINDOWS) :])
+        periods.append(alike[-max(int(recent), _FEWEST_WINDOWS) :])
         windows = windows[~is_alike]
     return periods
 

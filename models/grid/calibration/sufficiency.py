@@ -42,7 +42,8 @@ def require_variety(census: Census, samples: Samples, load: Floats) -> None:
         raise NotEnoughEvidence(
             f"the load stayed near {show_number(float(np.median(samples.mean(load))))} for all of "
             f"{show_duration(seconds)}, which cannot tell idle CPU from the cost of requests; a model "
-            f"needs load that varies by {_VARIED - 1:.0%}, or {show_duration(_LONG_ENOUGH_WHEN_FLAT)} of history"
+            f"needs load that varies by {_VARIED - 1:.0%}, or "
+            f"{show_duration(_LONG_ENOUGH_WHEN_FLAT)} of history"
         )
 
 

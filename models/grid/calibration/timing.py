@@ -38,6 +38,7 @@ _USUAL_JITTER = 0.1
 _SOME_ABORTS = 0.002
 _COMPLETIONS = 12_000
 _STEP, _SETTLED, _CORRECTIONS = 0.05, 0.025, 4
+_OPTIMISM = 1.5  # of a misfit over the same few points that were fitted
 _LEAST_ERROR, _LEAST_KEYS_ERROR, _UNKNOWN_ERROR = 0.03, 0.05, 0.3
 
 Engine = Callable[[Point, GridModel], Prediction]
@@ -183,7 +184,7 @@ def _summarise(problem: _Problem, fit: Fit, shift: Floats | float) -> TimingFit:
         return min(float(np.sqrt(np.mean(known**2))), 1.0) if known.size else None
 
     misfit = error("latency_mean", seen - predicted)
-    errors = {"latency": _UNKNOWN_ERROR if misfit is None else math.hypot(misfit, _LEAST_ERROR)}
+    errors = {"latency": _UNKNOWN_ERROR if misfit is None else math.hypot(_OPTIMISM * misfit, _LEAST_ERROR)}
     if (aborts := error("abort_ratio", seen**2 - predicted**2)) is not None:
         errors["abort_ratio"] = aborts
     if _KEYS in fit.free:

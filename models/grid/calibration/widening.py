@@ -21,7 +21,8 @@ from ..workload import MAX_KEYS
 from .uncertainty import UNKNOWNS, Z_95, Calibration
 
 # The law's own error, for each factor of e between the evidence and the prediction.
-_PER_SIZE, _PER_DEGREE, _PER_LOAD = 0.07, 0.07, 0.12
+_PER_SIZE, _PER_DEGREE, _PER_LOAD = 0.07, 0.1, 0.2
+_FOR_LATENCY = 2.0  # times the first two: latency turns on more of a protocol than CPU does
 _FAR = 3.0  # times the most work that was seen
 _LARGEST_ERROR = 1.5
 _UNBOUNDED = math.log(100.0)  # for the latency of a grid that may be saturated
@@ -46,7 +47,7 @@ class Widening:
         self.cpu = {
             which: min(math.hypot(law, own), _LARGEST_ERROR) for which, own in self._own(costs).items()
         }
-        self.timing = math.hypot(self.errors.latency, self.reshaping, overreach / 2)
+        self.timing = math.hypot(self.errors.latency, _FOR_LATENCY * self.reshaping, overreach)
         self.pace = self.timing * self._waiting_share()
         self.plain = prediction.metrics if prediction.engine == "analytic" else solve(model).metrics
         self.ends = [solve(self._worsened(side * Z_95)).metrics for side in (1, -1)]

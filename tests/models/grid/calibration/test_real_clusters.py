@@ -29,6 +29,16 @@ def assert_meets_targets(recording, metrics, widest):
         assert recording.width(metric) <= widest, metric
 
 
+def assert_typically_right(recording, metrics):
+    """For figures whose worst run misses its target: benchmarks/accuracy.py reports those, and fails."""
+    for metric in metrics:
+        errors = recording.errors(metric)
+        assert errors.median <= recording.targets[metric][0], metric
+        assert errors.worst < recording.regression(metric).worst, metric
+        assert recording.coverage(metric) >= LEAST_COVERAGE, metric
+        assert recording.width(metric) <= 0.4, metric
+
+
 def without(evidence, *names):
     signals = {name: values for name, values in evidence.observations.signals.items() if name not in names}
     return replace(evidence, observations=replace(evidence.observations, signals=signals))
@@ -37,6 +47,27 @@ def without(evidence, *names):
 def test_redis(reference):
     recording = Recording(reference / "recordings/redis")
     assert_meets_targets(recording, recording.targets, 0.3)
+
+
+def test_etcd(reference):
+    recording = Recording(reference / "recordings/etcd")
+    assert_meets_targets(recording, ["cpu_cores_mean"], 0.4)
+    assert_typically_right(recording, ["cpu_cores_max"])
+
+
+@pytest.mark.parametrize("name", ["infinispan-contended", "infinispan-tpcc"])
+def test_infinispan(name):
+    assert_meets_targets(recorded(name), ["abort_ratio"], 0.1)
+    assert_typically_right(recorded(name), ["throughput", "latency_mean"])
+
+
+@pytest.mark.parametrize("name", ["redis-large-values", "hazelcast"])
+def test_cpu_is_predicted_better_than_by_simpler_rules(name):
+    recording = recorded(name)
+    errors = recording.errors("cpu_cores_mean")
+    for rule in (recording.proportional, recording.regression):
+        assert errors.median < rule("cpu_cores_mean").median
+        assert errors.worst < rule("cpu_cores_mean").worst
 
 
 def test_no_moment_of_the_redis_incident_could_justify_a_shrink(reference):

@@ -75,3 +75,10 @@ def test_load_that_doubles_without_a_memory_series_still_gives_a_model():
     model = calibrated(grid.hide(Signal.MEMORY))
     assert (model.memory, model.load) == (None, 60_000)
     assert_predicts(model, EVEN, 0.02, rate=60_000)
+
+
+@pytest.mark.parametrize("truth", [EVEN, REDIS], ids=["even", "shards"])
+def test_data_that_grows_while_a_server_is_down_is_seen(truth):
+    evidence = varied(truth, data=steps((0, 1), (1500, 1.9))).fail(1, 1200).evidence()
+    assert GridModel.history(evidence).peaks["memory.data"][-1] == pytest.approx(3.8 * GIB, rel=0.01)
+    assert GridModel.calibrate(evidence).memory.data == pytest.approx(3.8 * GIB, rel=0.01)

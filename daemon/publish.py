@@ -60,7 +60,7 @@ def _configurations(advice: Recommendation) -> Iterator[Metric]:
 def _predictions(advice: Recommendation) -> Iterator[Metric]:
     scenarios = {"healthy": advice.metrics(), "failures": advice.metrics(with_failures=True)}
 
-    def series(metric: str, **labels: str) -> Series:
+    def series(metric: str, /, **labels: str) -> Series:
         return [
             ({"bound": bound, "scenario": scenario, **labels}, value)
             for scenario, metrics in scenarios.items()

@@ -61,7 +61,7 @@ def look_up(data: Any, path: str) -> Any:
 
 def flatten(data: Settings, prefix: str = "") -> dict[str, Any]:
     """Nested keys as dotted paths."""
-    settings = {}
+    settings: dict[str, Any] = {}
     for key, value in data.items():
         is_branch = isinstance(value, dict) and value
         settings |= flatten(value, f"{prefix}{key}.") if is_branch else {f"{prefix}{key}": value}

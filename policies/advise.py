@@ -6,13 +6,14 @@ from ..models.errors import InputError, NotEnoughEvidence
 from ..models.kinds import model_class, model_from_parsed
 from ..models.model import Evidence, Model
 from ..models.running import Run
+from ..models.settings import Settings
 from ..models.yaml_text import Parsed
 from .candidates import Judge
 from .hardest import at_hardest
 from .ledger import Advice, Calibration, Ledger
 from .objectives import objectives_of
 from .policy import Policy
-from .recommendation import Recommendation
+from .recommendation import Headroom, Recommendation
 from .search import Method
 from .shrinking import shrinks
 from .situation import Situation, configuration_of, with_known
@@ -57,7 +58,8 @@ def advise(
         situation = at_hardest(situation, model, policy.shrink_delay)
         at_peak = with_known(model, situation.peak_settings())
         sizer = Sizer(at_peak, Judge.of(policy, model, record.widening), method, run)
-        recommendation = replace(stabilise(sizer, situation, record, ledger.advice, cautions), model=model)
+        step = stabilise(sizer, situation, record, ledger.advice, cautions)
+        recommendation = replace(step, model=model, headroom=_headroom(sizer, step.current, situation))
     notes = [sentence(note) for note in evidence.observations.notes]
     recommendation = replace(recommendation, reasons=[*recommendation.reasons, *notes])
     if history.ends.size:
@@ -92,6 +94,13 @@ def sentence(text: str) -> str:
 
 def clause(text: str) -> str:
     return (text if text[:2].isupper() else text[:1].lower() + text[1:]).rstrip(".")
+
+
+def _headroom(sizer: Sizer, current: Settings, situation: Situation) -> Headroom | None:
+    load = sizer.capacity(sizer.assess(current, situation.load_needed, exists=True))
+    if load is None:
+        return None
+    return Headroom(load, situation.now if situation.load > load else situation.forecast.time_of(load))
 
 
 def _last_model(ledger: Ledger, now: float) -> Model | None:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 from ..models.errors import InputError
 from ..models.model import Model
@@ -68,7 +68,7 @@ class Candidate:
 
     def strain(self, objective: Objective) -> float | None:
         estimate = self.worst(objective)
-        return estimate and objective.strain(objective.cautious(estimate))
+        return objective.strain(objective.cautious(estimate)) if estimate else None
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Judge:
     """If given, a configuration must be reachable from here in one step, without losing data."""
 
     @classmethod
-    def of(cls, policy: Policy, model: Model, widening: float = 1.0) -> "Judge":
+    def of(cls, policy: Policy, model: Model, widening: float = 1.0) -> Self:
         return cls(policy, objectives_of(policy, model, widening), Outage(policy.survive_failures))
 
     def cost(self, model: Model) -> float:

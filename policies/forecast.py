@@ -74,7 +74,7 @@ class Forecast:
 
 def forecast_load(history: History, confidence: float) -> Forecast:
     peaks = _peaks_by_bin(history)
-    if np.isfinite(peaks).sum() < 1.5 * _DAY or not np.nanmax(peaks) > 0:
+    if np.isfinite(peaks).sum() < 1.25 * _DAY or not np.nanmax(peaks) > 0:
         return Forecast("recent peak", np.empty(0), np.empty(0), np.empty(0))
     floor = 0.02 * float(np.nanmean(peaks))  # keeps an idle night from ruling the logarithms
     y = np.log(peaks + floor)
@@ -93,8 +93,8 @@ def forecast_load(history: History, confidence: float) -> Forecast:
     )
     expected = expected + level * np.exp(-steps / _LEVEL_MEMORY)
     upper = expected + NormalDist().inv_cdf(confidence) * errors
-    bounds = (np.maximum(np.exp(curve) - floor, 0.0) for curve in (expected, upper))
-    return Forecast(method, history.ends[-1] + _BIN * steps, *bounds, math.expm1(trend * _DAY))
+    expected, upper = (np.maximum(np.exp(curve) - floor, 0.0) for curve in (expected, upper))
+    return Forecast(method, history.ends[-1] + _BIN * steps, expected, upper, math.expm1(trend * _DAY))
 
 
 def _peaks_by_bin(history: History) -> Floats:
@@ -116,7 +116,7 @@ def _trend(y: Floats) -> float:
     """Growth of y in one bin, or 0 unless the days agree on it."""
     lag = _WEEK if len(y) >= _WEEK + 3 * _DAY else _DAY
     changes = (y[lag:] - y[:-lag])[::-1]
-    by_day = np.nanmedian(changes[: len(changes) // _DAY * _DAY].reshape(-1, _DAY), axis=1)
+    by_day = _medians(changes[: len(changes) // _DAY * _DAY].reshape(-1, _DAY))
     by_day = by_day[np.isfinite(by_day)]
     if len(by_day) < 3:
         return 0.0
@@ -131,8 +131,15 @@ def _season(y: Floats, trend: float, period: int, periods: int) -> Floats:
     nearest = np.maximum(1, -(-(bins - len(y) + 1) // period))
     lags = period * (nearest + np.arange(periods)[:, None])
     earlier = np.where(bins >= lags, y[np.maximum(bins - lags, 0)] + trend * lags, np.nan)
-    season: Floats = np.ma.median(np.ma.masked_invalid(earlier), axis=0).filled(np.nan)
-    return season
+    return _medians(earlier.T)
+
+
+def _medians(rows: Floats) -> Floats:
+    """Of each row's known values. NumPy's nanmedian is slow on many short rows."""
+    ordered, known = np.sort(rows, axis=1), np.isfinite(rows).sum(axis=1)
+    index = np.arange(len(rows))
+    middles: Floats = (ordered[index, np.maximum(known - 1, 0) // 2] + ordered[index, known // 2]) / 2
+    return middles
 
 
 def _best_season(y: Floats, trend: float) -> tuple[str, Floats]:
@@ -142,7 +149,7 @@ def _best_season(y: Floats, trend: float) -> tuple[str, Floats]:
     weekly = _season(y, trend, _WEEK, 4)
     # One earlier week may hold a burst; one that lasted under an hour is not taken for the season.
     neighbours = np.lib.stride_tricks.sliding_window_view(np.pad(weekly - daily, 3, mode="edge"), 7)
-    weekly = daily + np.ma.median(np.ma.masked_invalid(neighbours), axis=1).filled(0.0)
+    weekly = daily + np.nan_to_num(_medians(neighbours))
     tested = np.isfinite(y + weekly[: len(y)]) & (np.arange(len(y)) >= _WEEK)
     if tested.sum() < _WEEK:  # until a whole week can show which is right, the higher is taken
         return "weekly", np.concatenate([daily[: len(y)], np.fmax(daily, weekly)[len(y) :]])

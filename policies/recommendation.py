@@ -56,7 +56,7 @@ class Recommendation:
         def estimates(with_failures: bool) -> dict[str, Any]:
             return {name: estimate.to_json() for name, estimate in self.metrics(with_failures).items()}
 
-        answer = {
+        answer: dict[str, Any] = {
             "status": self.status,
             "current": self.current,
             "recommended": self.recommended,

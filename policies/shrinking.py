@@ -78,16 +78,27 @@ class Descent:
         return not move.data_loss and not is_detour
 
     def why_not_worth_moving(self, best: Candidate) -> str | None:
-        """While data moves the whole cluster is taken up; the saving lasts until the load outgrows it."""
+        """While data moves, the whole cluster is taken up."""
         move, saving = self.present.model.transition_to(best.model), self.present.cost - best.cost
-        if not move.seconds or saving <= 0:
-            return None
-        capacity, lasts = self.sizer.capacity(best), self.sizer.judge.policy.payback
-        if capacity and (outgrown := self.situation.forecast.time_of(capacity)):
-            lasts = min(lasts, outgrown - self.situation.now)
-        if saving * lasts >= self.present.cost * move.seconds:
+        payback = self.sizer.judge.policy.payback
+        if not move.seconds or saving <= 0 or saving * payback >= self.present.cost * move.seconds:
             return None
         return (
             f"moving {show_bytes(move.moved_bytes or 0)} would take {show_duration(move.seconds)}, "
-            f"which the saving does not repay in {show_duration(lasts)}"
+            f"which the saving does not repay in {show_duration(payback)}"
+        )
+
+    def why_too_brief(self, step: Candidate) -> str | None:
+        """A step that the load will outgrow again must repay two changes before then."""
+        saving, capacity = self.present.cost - step.cost, self.sizer.capacity(step)
+        outgrown = self.situation.forecast.time_of(capacity) if capacity and saving > 0 else None
+        if outgrown is None:
+            return None
+        moving = self.present.model.transition_to(step.model).seconds or 0.0
+        charge = 2 * (self.sizer.judge.policy.change_cost + moving) * self.present.cost
+        lasts = outgrown - self.situation.now
+        if saving * lasts >= charge:
+            return None
+        return (
+            f"the load is expected to need it again in {show_duration(lasts)}, too soon to repay two changes"
         )

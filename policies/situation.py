@@ -112,7 +112,7 @@ class Situation:
         return {path: self.history.mean(values, windows) for path, values in self.history.conditions.items()}
 
     def measured_breaches(self, objectives: Sequence[Objective], seconds: float) -> list[str]:
-        """A clause for each ceiling that monitoring saw passed in the last seconds, whatever the model says."""
+        """A clause for each ceiling that monitoring saw passed in the last seconds."""
         history, breaches = self.history, []
         for objective in objectives:
             if objective.is_ceiling and objective.metric in history.metrics:
@@ -120,7 +120,9 @@ class Situation:
                     history.ends >= self.now - seconds
                 ]
                 if (worst := np.max(recent, where=np.isfinite(recent), initial=0.0)) > objective.limit:
-                    seen, limit = (show_metric(objective.metric, value) for value in (worst, objective.limit))
+                    seen, limit = (
+                        show_metric(objective.metric, value) for value in (float(worst), objective.limit)
+                    )
                     breaches.append(
                         f"{objective.metric} was measured at {seen}, above the objective of {limit}"
                     )

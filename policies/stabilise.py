@@ -8,7 +8,7 @@ from ..models.settings import Settings
 from .candidates import Candidate
 from .explain import show_configuration, unjudged_objectives
 from .ledger import Advice
-from .recommendation import Headroom, Recommendation
+from .recommendation import Recommendation
 from .search import SearchResult, best_of
 from .shrinking import Descent, shrinks
 from .situation import Situation
@@ -44,7 +44,6 @@ def stabilise(
         optimum(sizer, result, current),
         situation=situation,
         record=record,
-        headroom=_headroom(sizer, present, situation),
         incomplete=bool(missing or situation.present_doubts),
     )
     advice = _Decision(sizer, situation, result, advice, present, past, blockers).next_step()
@@ -52,13 +51,6 @@ def stabilise(
         note = f"This rests on incomplete input: {'; '.join([*situation.present_doubts, *missing])}."
         advice = replace(advice, reasons=[*advice.reasons, note])
     return advice
-
-
-def _headroom(sizer: Sizer, present: Candidate, situation: Situation) -> Headroom | None:
-    load = sizer.capacity(present)
-    if load is None:
-        return None
-    return Headroom(load, situation.now if situation.load > load else situation.forecast.time_of(load))
 
 
 @dataclass(frozen=True)
@@ -217,7 +209,7 @@ class _Decision:
         if not descent.has_room(step):
             margin = show_ratio(policy.shrink_margin)
             return self._hold([f"{self._name(step).lower()} would have less than {margin} of headroom"])
-        if churn := descent.why_not_worth_moving(best):
+        if churn := descent.why_not_worth_moving(best) or descent.why_too_brief(step):
             return self._hold([churn])
         delay = show_duration(policy.shrink_delay)
         return self._advise(step, f"{self._name(step)} would have met the objectives for the last {delay}.")

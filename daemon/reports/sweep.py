@@ -17,14 +17,10 @@ def _label(point: Point) -> str:
 
 
 def _remark(point: Point) -> str:
-    prediction = point.prediction
-    is_saturated = prediction and prediction.saturated
-    return "; ".join(
-        filter(
-            None,
-            [point.impossible, "saturated" if is_saturated else None, prediction and prediction.unreliable],
-        )
-    )
+    remarks = [point.impossible]
+    if prediction := point.prediction:
+        remarks += ["saturated" if prediction.saturated else None, prediction.unreliable]
+    return "; ".join(filter(None, remarks))
 
 
 def sweep_lines(curve: Sweep) -> list[str]:

@@ -119,18 +119,19 @@ def detail(view: ClusterView) -> Detail:
     advice = view.recommendation
     size_path = advice.model.size_path if advice.model else "servers"
     candidates = [_verdict(c, size_path) for c in advice.search.candidates] if advice.search else []
-    metrics = {metric for entry in (*candidates, *view.ledger.scores) for metric in entry.metrics}
+    metrics = {metric for candidate in candidates for metric in candidate.metrics}
+    metrics |= {metric for score in view.ledger.scores for metric in score.metrics}
     return Detail(
         **dict(summary(view)),
         size_path=size_path,
         objectives=list(advice.objectives),
         units={metric: unit_of(metric) for metric in sorted(metrics)},
-        history=advice.situation and _load(advice.situation),
+        history=_load(advice.situation) if advice.situation else None,
         candidates=candidates,
         advice=view.ledger.advice,
         scores=view.ledger.scores,
         record=advice.record,
-        model=advice.model and advice.model.to_data(),
+        model=advice.model.to_data() if advice.model else None,
     )
 
 
@@ -146,8 +147,8 @@ def _verdict(candidate: Candidate, size_path: str) -> Verdict:
         possible=candidate.possible,
         feasible=candidate.feasible,
         simulated=candidate.simulated,
-        binding=rejection and rejection.binding,
-        reason=rejection and rejection.reason,
+        binding=rejection.binding if rejection else None,
+        reason=rejection.reason if rejection else None,
         metrics=healthy,
         metrics_with_failures=struck,
     )

@@ -1,5 +1,7 @@
 """The JSON API's routes."""
 
+from typing import Any
+
 from fastapi import APIRouter, HTTPException
 
 from ...models.display import show_estimate
@@ -11,10 +13,12 @@ from ..watcher import ClusterView
 from . import answers
 from .what_if import MOST_SECONDS, Allowance, Busy, WhatIf
 
+_Responses = dict[int | str, dict[str, Any]]
+
 
 def api_routes(service: Service) -> APIRouter:
     routes, allowance = APIRouter(prefix="/api/v1"), Allowance()
-    unknown = {404: {"description": "No cluster has this name"}}
+    unknown: _Responses = {404: {"description": "No cluster has this name"}}
 
     def view_of(name: str) -> ClusterView:
         if view := service.views().get(name):
@@ -29,7 +33,7 @@ def api_routes(service: Service) -> APIRouter:
     def cluster(name: str) -> answers.Detail:
         return answers.detail(view_of(name))
 
-    refusals = {
+    refusals: _Responses = {
         400: {"description": "The model cannot take these settings"},
         409: {"description": "The cluster has no model yet"},
         429: {"description": "Too much has been asked for"},

@@ -1,5 +1,7 @@
 """The routes."""
 
+from functools import partial
+
 from fastapi import FastAPI, Response
 from fastapi.responses import PlainTextResponse
 
@@ -17,17 +19,17 @@ def make_app(service: Service, enable_lifecycle: bool = False) -> FastAPI:
     )
     app.include_router(api_routes(service))
     app.include_router(page_routes(service))
-    probe = {"methods": ["GET", "HEAD"], "include_in_schema": False}
+    probe = partial(app.api_route, methods=["GET", "HEAD"], include_in_schema=False)
 
-    @app.api_route("/metrics", **probe)
+    @probe("/metrics")
     async def metrics() -> Response:
         return Response(service.exposition(), media_type=CONTENT_TYPE)
 
-    @app.api_route("/-/healthy", **probe)
+    @probe("/-/healthy")
     async def healthy() -> Response:
         return PlainTextResponse("gridcast is healthy.\n")
 
-    @app.api_route("/-/ready", **probe)
+    @probe("/-/ready")
     async def ready() -> Response:
         if service.ready:
             return PlainTextResponse("gridcast is ready.\n")

@@ -1,10 +1,10 @@
 """Our own advice as a rule. Each decision sees only the evidence up to its step's end.
 
 It differs from the daemon's cycle only to save time: it searches analytically, calibrates less often, and
-rounds loads up a little, so that a search serves many steps.
+reuses verdicts across loads.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,8 +13,9 @@ from ...models.kinds import model_class
 from ...models.model import Evidence, Model
 from ...models.observations import Floats, History
 from ...models.running import Run
+from ...models.settings import Settings
 from ..advise import remember
-from ..candidates import Judge
+from ..candidates import Candidate, Judge
 from ..hardest import at_hardest
 from ..ledger import Calibration, Ledger
 from ..objectives import objectives_of
@@ -25,8 +26,26 @@ from ..stabilise import stabilise
 from ..track_record import TrackRecord, score_latest, track_record
 from .timeline import Configuration, Timeline, round_up
 
-_LONGEST_BETWEEN_FITS = 12 * 3600.0
-_LOAD_STEP, _CONDITION_STEP = 0.01, 0.03
+_LONGEST_BETWEEN_FITS = 86400.0
+_LOAD_STEP, _CONDITION_SLACK = 0.01, 0.04
+
+
+@dataclass(frozen=True)
+class _RememberingJudge(Judge):
+    """What meets its ceilings at one load meets them at any lower, and what fails fails at any higher."""
+
+    verdicts: dict[object, dict[bool, tuple[float, Candidate]]] = field(default_factory=dict)
+
+    def assess(self, base: Model, settings: Settings, exists: bool = False) -> Candidate:
+        if not all(objective.is_ceiling for objective in self.objectives):
+            return super().assess(base, settings, exists)
+        known = self.verdicts.setdefault((exists, *settings.items()), {})
+        for holds, (load, verdict) in known.items():
+            if not verdict.scenarios or (base.load <= load if holds else base.load >= load):
+                return verdict
+        verdict = super().assess(base, settings, exists)
+        known[verdict.feasible] = base.load, verdict
+        return verdict
 
 
 class Adviser:
@@ -36,7 +55,7 @@ class Adviser:
         self._ledger, self._record = Ledger(), TrackRecord()
         self._model: Model | None = None
         self._next_fit = -np.inf
-        self._sizers: dict[object, Sizer] = {}
+        self._sizers: list[tuple[dict[str, float], Sizer]] = []
 
     def __call__(self, step: int, so_far: Timeline) -> Configuration | None:
         now = float(self._edges[step + 1])
@@ -85,12 +104,16 @@ class Adviser:
         self._next_fit = now + min(age / 2, _LONGEST_BETWEEN_FITS)
         self._ledger.add_calibration(Calibration(now, model.to_data(), configuration_of(history)))
         watched = {objective.metric for objective in objectives_of(self._policy, model)}
-        self._record, self._sizers = track_record(self._ledger.scores, watched), {}
+        self._record, self._sizers = track_record(self._ledger.scores, watched), []
 
     def _sizer(self, model: Model, situation: Situation) -> Sizer:
-        settings = {path: v and round_up(v, _CONDITION_STEP) for path, v in situation.peak_settings().items()}
-        key = tuple(settings.items())
-        if key not in self._sizers:
-            judge = Judge.of(self._policy, model, self._record.widening)
-            self._sizers[key] = Sizer(with_known(model, settings), judge, "analytic", Run())
-        return self._sizers[key]
+        """One for this mix and data, or for a little more of each."""
+        wanted = {path: value for path, value in situation.peak_settings().items() if value is not None}
+        for made_for, sizer in self._sizers:
+            if all(v <= made_for.get(path, -1) <= v * (1 + _CONDITION_SLACK) for path, v in wanted.items()):
+                return sizer
+        made_for = {path: value * (1 + _CONDITION_SLACK / 2) for path, value in wanted.items()}
+        judge = _RememberingJudge.of(self._policy, model, self._record.widening)
+        sizer = Sizer(with_known(with_known(model, wanted), made_for), judge, "analytic", Run())
+        self._sizers.append((made_for, sizer))
+        return sizer

@@ -20,7 +20,7 @@ from ..space import axes_of
 from .adviser import Adviser
 from .autoscaler import Autoscaler
 from .outcomes import Outcomes
-from .timeline import Configuration, Timeline, play, step_edges
+from .timeline import Configuration, Rule, Timeline, play, step_edges
 
 CAVEAT = "Outcomes at sizes that never ran are the model's, not measurements."
 _UTILISATION = "cpu_utilization_mean"
@@ -58,7 +58,7 @@ def backtest(evidence: Evidence, policy: Policy, run: Run) -> Backtest:
     outcomes = Outcomes(model, judge, history, edges)
     start = _first_configuration(model, history)
     static, notes = _sized_for_peak(model, judge, history, start)
-    rules = {
+    rules: dict[str, Rule] = {
         "gridcast": Adviser(evidence, policy, edges, run),
         "hpa": _autoscaler(outcomes, judge, start, edges),
     }

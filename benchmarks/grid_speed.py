@@ -94,13 +94,19 @@ def scale():
 
 
 def workers():
-    def wall_seconds(count):
-        began = time.perf_counter()
-        simulate(reference_grid(1000, 10_000), Run(precision=0.002, workers=Threads(count)))
-        return time.perf_counter() - began
+    """CPU time that rises with two workers is the cores slowing each other, not waiting."""
 
-    one, two = map(median, zip(*[(wall_seconds(1), wall_seconds(2)) for _ in range(3)], strict=True))
-    print(f"1000 servers to ±0.2%: {one:.2f} s on one worker, {two:.2f} s on two, {one / two:.2f} times")
+    def seconds(count):
+        wall, cpu = time.perf_counter(), time.process_time()
+        simulate(reference_grid(1000, 10_000), Run(precision=0.002, workers=Threads(count)))
+        return time.perf_counter() - wall, time.process_time() - cpu
+
+    rounds = [(*seconds(1), *seconds(2)) for _ in range(3)]
+    one, one_cpu, two, two_cpu = map(median, zip(*rounds, strict=True))
+    print(
+        f"1000 servers to ±0.2%: {one:.2f} s ({one_cpu:.2f} of CPU) on one worker, "
+        f"{two:.2f} s ({two_cpu:.2f}) on two, {one / two:.2f} times (target 1.7)"
+    )
 
 
 def short():

@@ -22,7 +22,9 @@ from .demand import demand_of
 from .replica import GridReplica, request_bytes
 from .results import Results, latency_floors
 
-_WATCHED = (("completions", "time"), ("latency", "completions"), ("busy", "time"), ("busiest", "time"))
+_WATCHED = (("completions", "time"), ("latency", "completions"), ("busy", "time"))
+_BUSIEST = ("busiest", "time")
+_MOST_EVENTS = 4e8  # at the default precision: about half a minute
 _MOST_CLIENT_BYTES = 256 * 2**20
 _LEAST_REQUESTS, _FIRST_REQUESTS = 200, 2000  # of a replication; likewise
 _LEAST_TURNOVERS, _FIRST_TURNOVERS = 4, 12  # of the requests under way
@@ -46,12 +48,15 @@ def _experiment(plan: Blueprint, run: Run) -> Experiment:
     is_large = plan.setup.clients * request_bytes(plan.setup) > _MOST_CLIENT_BYTES / 8
     replications = 2 if is_large or budget < 4 * _FIRST_TURNOVERS * under_way else 4
     events = max(least, min(wanted, budget / replications)) * demand.events
+    # Under a trace's conflicts, the formulas cannot tell which server is the busiest.
+    knows_busiest = not (plan.setup.is_transactional and len(plan.source.traced))
+    most = min(_MOST_EVENTS * max(Run.precision / run.precision, 1) ** 2, Experiment.most_events)
     return Experiment(
         partial(GridReplica, plan),
-        _WATCHED,
+        (*_WATCHED, _BUSIEST) if knows_busiest else _WATCHED,
         int(min(events, _MOST_FIRST_EVENTS)),
         replications,
-        int(min(Experiment.most_events, _MOST_ATTEMPTS * budget * demand.events)),
+        int(min(most, _MOST_ATTEMPTS * budget * demand.events)),
     )
 
 

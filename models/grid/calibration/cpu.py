@@ -73,15 +73,18 @@ class _Law:
         self.weights = roles.counts * self.known / (roles.counts * self.known).sum(axis=0)
         self.paired = self.known.all(axis=0) & (len(self.cpu) > 1)
         self.tick = 1e-4 + 0.02 * float(self.cpu[self.known].mean())  # keeps the logarithm of no CPU finite
-        self.at = max(float(np.median(self.cpu.max(axis=0))), 1e-3)
-        if model.batching and given.holds("batching.at"):
-            self.at = model.batching.at
+        self.anchor(0.0)
         # A role is its busiest server and the rest: the law of their mean is not the mean of their laws.
         top = 1 / np.maximum(roles.counts, 1)
         self.parts = np.array([top, 1 - top])
         self.loads = np.array([roles.peaks, (1 - top * roles.peaks).clip(0) / np.maximum(1 - top, 1e-9)])
         self.is_old = np.zeros(len(times), bool)
         self.priors = self._priors()
+
+    def anchor(self, idle: float) -> None:
+        """Demands are stated at the usual load of a leading server."""
+        batching, usual = self.model.batching, float(np.median(self.cpu.max(axis=0)))
+        self.at = batching.at if batching and self.given.holds("batching.at") else max(usual - idle, 1e-3)
 
     def _prior(self, path: str, kind: str, mean: float, is_stated: bool = False) -> Prior:
         spreads = _STATED_SPREADS if is_stated else _SPREADS
@@ -159,12 +162,16 @@ def _whitened(law: _Law, noises: list[Noise], outliers: list[Floats], values: Va
     return np.concatenate([noise.whitening @ (miss - out) for noise, miss, out in parts])
 
 
+def _fit_plainly(law: _Law, start: Values) -> Fit:
+    return fit_law(lambda values: np.concatenate(law.misses(values)) / _FIRST_NOISE, law.priors, start)
+
+
 def _solve(law: _Law, drifts: list[Drift], start: Values) -> tuple[Fit, float]:
     """Each round weighs the samples by the noise that the last one left.
 
     The first weighs them alike, or what a poor start misses would be put down to drift and outliers.
     """
-    fit = fit_law(lambda values: np.concatenate(law.misses(values)) / _FIRST_NOISE, law.priors, start)
+    fit = _fit_plainly(law, start)
     for _ in range(_ROUNDS):
         misses = law.misses(fit.values)
         outliers = [outlying_part(miss, _LEAST_NOISE) for miss in misses]
@@ -189,7 +196,8 @@ def _change_in(law: _Law, values: Values) -> Step | None:
 def fit_cpu(model: GridModel, given: Given, roles: Roles, times: Floats) -> CpuFit:
     """`times` are those of the samples."""
     law = _Law(model, given, roles, times)
-    start = law.first_guess()
+    start = _fit_plainly(law, law.first_guess()).values
+    law.anchor(law.idle(start))
     drifts = [Drift(times), Drift(times[law.paired])] if len(law.misses(start)) > 1 else [Drift(times)]
     fit, drift = _solve(law, drifts, start)
     change = None

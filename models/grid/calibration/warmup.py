@@ -30,7 +30,8 @@ def warming_up(ages: Floats, up: Flags, sound: Flags, cpu: Floats, load: Floats)
     """
     warming = np.zeros(len(sound), bool)
     usable = sound & (cpu > 0)
-    is_young = lowest(ages, up) < _LONGEST
+    youngest = lowest(ages, up)
+    is_young = youngest < _LONGEST
     young, old = np.flatnonzero(usable & is_young), np.flatnonzero(usable & ~is_young)
     chosen = np.r_[spread_out(young, _MOST_WINDOWS), spread_out(old, _MOST_WINDOWS // 2)]
     if not young.size or len(chosen) < _FEWEST_WINDOWS:
@@ -42,15 +43,17 @@ def warming_up(ages: Floats, up: Flags, sound: Flags, cpu: Floats, load: Floats)
     size = load[:, chosen].sum(axis=0)
     level = np.log(size + 0.05 * size.mean() + 1e-9)
     known = np.column_stack([np.ones(len(chosen)), level, np.nan_to_num(ratio(load[1, chosen], size))])
+    # A decay that is not seen to level off cannot be told from a drift in the machine's speed.
+    constants = [constant for constant in _TIME_CONSTANTS if 3 * constant <= np.ptp(youngest[young])]
     fits = {
         constant: _excess(known, coldness(chosen, constant), np.log(cpu[chosen]))
-        for constant in _TIME_CONSTANTS
+        for constant in constants or _TIME_CONSTANTS[:1]
     }
     constant = max(fits, key=lambda constant: fits[constant][1])
     amplitude, sureness = fits[constant]
     excess = amplitude * coldness(young, constant)
     if sureness > _SURE and np.ptp(excess) > _CLEAR_EXCESS:
-        warming[young] = excess > _SETTLED_EXCESS
+        warming[young] = excess - excess.min() > _SETTLED_EXCESS
     return warming
 
 
@@ -61,7 +64,10 @@ def _excess(known: Floats, coldness: Floats, cost: Floats) -> tuple[float, float
     if cold @ cold < 1e-8:
         return 0.0, 0.0
     amplitude = float(cold @ rest / (cold @ cold))
-    scatter = max(float(np.std(rest - amplitude * cold)), 1e-3)
+    left = rest - amplitude * cold
+    # Errors that drift make fewer witnesses than there are windows.
+    likeness = float(np.clip(left[1:] @ left[:-1] / (left @ left + 1e-12), 0, 0.8))
+    scatter = max(float(np.std(left)), 1e-3) * ((1 + likeness) / (1 - likeness)) ** 0.5
     return amplitude, amplitude * float(np.linalg.norm(cold)) / scatter
 
 

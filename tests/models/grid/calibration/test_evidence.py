@@ -111,6 +111,13 @@ def test_a_load_that_falls_is_not_warm_up():
     assert not GridModel.history(grid.evidence()).doubts
 
 
+def test_a_machine_that_speeds_up_under_young_servers_leaves_a_model():
+    grid = varied(seconds=90, step=6, age=5, noise=0.03)
+    for start in range(0, 90, 6):
+        grid.disturb(0.96, start)
+    assert calibrated(grid).calibration.evidence >= 45
+
+
 def test_no_windows_at_all():
     evidence = varied().evidence(until=0)
     assert not GridModel.history(evidence).load.size

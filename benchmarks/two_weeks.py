@@ -44,11 +44,11 @@ def demand(seed):
 
 
 @cache
-def true_curves(servers, failures=0):
+def true_curves(servers):
     """Simulated CPU, of the mean and of the busiest server, as functions of the load."""
-    model = TRUTH.with_settings({"servers": servers}).with_failures(failures)
-    loads = servers * np.linspace(1000, 14_000, 8)
-    runs = [model.with_load(load).simulate(Run(max_completions=20_000 * servers)).metrics for load in loads]
+    model = TRUTH.with_settings({"servers": servers})
+    loads = servers * np.linspace(1000, 18_000, 9)
+    runs = [model.with_load(load).simulate(Run(max_completions=10_000 * servers)).metrics for load in loads]
     curves = [[run[f"cpu_utilization_{which}"].mean for run in runs] for which in ("mean", "max")]
     return [lambda load, curve=curve: float(np.interp(load, loads, curve)) for curve in curves]
 
@@ -68,19 +68,13 @@ def main():
     def is_violated(step, configuration):
         return true_curves(configuration["servers"])[1](loads[step]) > LIMIT
 
-    def smallest_for_peak(failures):
-        return next(
-            c
-            for c in sizes[int(loads.max() / 14_000) :]
-            if true_curves(c["servers"], failures)[1](loads.max()) <= LIMIT
-        )
-
+    # The fewest servers that carry the peak, with hindsight and with none to spare.
+    static = next(c for c in sizes if not is_violated(int(loads.argmax()), c))
     rules = {
         "gridcast": (Adviser(evidence, policy, edges, Run()), start),
         "autoscaler, target 70%": (Autoscaler(mean_cpu, LIMIT, "servers", sizes, edges), start),
         "autoscaler, target 55%": (Autoscaler(mean_cpu, 0.55, "servers", sizes, edges), start),
-        "static, same policy": (lambda step, so_far: None, smallest_for_peak(policy.survive_failures)),
-        "static, no spare": (lambda step, so_far: None, smallest_for_peak(0)),
+        "static": (lambda step, so_far: None, static),
     }
     rows = [["rule", "server-hours", "time in violation", "changes"]]
     for name, (rule, first) in rules.items():

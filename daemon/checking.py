@@ -10,6 +10,7 @@ from ..adapters.systems.profile import Profile
 from ..models.documents import plain_name
 from ..models.errors import InputError
 from ..models.kinds import JMT_SUFFIXES, load_model, model_from_parsed
+from ..models.network.templates import Template
 from ..models.yaml_text import Parsed, read_yaml
 from ..policies.policy import Policy
 from .config import DaemonConfig
@@ -23,6 +24,7 @@ _FORMATS: dict[str, tuple[Collection[str], Callable[[Parsed], object]]] = {
     "web configuration": (WebConfig.model_fields, WebConfig.from_parsed),
     "profile": (Profile.model_fields, profile_from_parsed),
     "http configuration": (HttpConfig.model_fields, HttpConfig.from_parsed),
+    "template": (Template.model_fields, Template.from_parsed),
     "policy": (Policy.model_fields, Policy.from_parsed),
     "model": (("kind", "servers", "workload", "demands", "nodes", "places", "platform"), model_from_parsed),
 }

@@ -91,7 +91,7 @@ class Policy(Document):
     shrink_delay: Seconds = Field(1800.0, description="History must support a smaller size for this long")
     shrink_margin: Ratio = Field(0.05, description="A smaller size must also carry this much more load")
     change_cost: Seconds = Field(
-        1800.0, description="Each change is charged as the cluster's cost for so long"
+        3600.0, description="Each change is charged as the cluster's cost for so long"
     )
     payback: Seconds = Field(86400.0, description="A shrink must repay its move of data within this time")
 

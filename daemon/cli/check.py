@@ -37,6 +37,7 @@ def schema(
             "policy",
             "plan",
             "profile",
+            "template",
             "web",
             "grid",
             "replication-block",
@@ -44,7 +45,7 @@ def schema(
             "network",
             "cluster",
         ],
-        Argument(metavar="FORMAT", help="config, policy, plan, profile, web, or a kind of model."),
+        Argument(metavar="FORMAT", help="config, policy, plan, profile, template, web, or a kind of model."),
     ],
 ) -> None:
     """Print a file format's JSON Schema, for completion in editors.

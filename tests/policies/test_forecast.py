@@ -64,3 +64,11 @@ def test_growth_is_advised_before_the_daily_peak_arrives():
     ahead = advice_on(grid, headroom.runs_out_at - START)
     assert ahead.situation.load < ahead.headroom.load
     assert servers(ahead) > 6
+
+
+def test_a_shrink_that_the_day_s_peak_would_soon_undo_is_not_worth_two_changes():
+    grid = Grid(EVEN, daily(25_000, 50_000), 2 * DAY + 2 * HOUR, step=120)
+    held = advice_on(grid)
+    assert (held.status, servers(held)) == ("hold", 6)
+    assert "too soon to repay two changes" in held.reasons[0]
+    assert servers(advice_on(grid, change_cost=0)) == 5

@@ -18,16 +18,16 @@ class Series:
         clipped = ({**s, "values": [v for v in s["values"] if start <= v[0] <= end]} for s in self.series)
         return Series([one for one in clipped if len(one["values"]) > 1])
 
-    def select(self, name, **labels):
+    def select(self, name, /, **labels):
         wanted = {"__name__": name, **labels}.items()
         found = [s for s in self.series if all(re.fullmatch(p, s["metric"].get(k, "")) for k, p in wanted)]
         if not found:
             raise LookupError(f"no series {name} {labels}")
         return found
 
-    def rate(self, name, **labels):
+    def rate(self, name, /, **labels):
         ends = [(one["values"][0], one["values"][-1]) for one in self.select(name, **labels)]
         return sum((float(last[1]) - float(first[1])) / (last[0] - first[0]) for first, last in ends)
 
-    def mean(self, name, **labels):
+    def mean(self, name, /, **labels):
         return sum(fmean(float(value) for _, value in one["values"]) for one in self.select(name, **labels))

@@ -15,12 +15,18 @@ OPENS = {
     "java.rmi": "sun.rmi.registry sun.rmi.server",
     "jdk.management": "com.sun.management.internal",
 }
-# Scraping all of Cassandra's thousands of MBeans every 2 s would cost more CPU than the load.
+# Exact names: scraping Cassandra's thousands of MBeans, or even searching them, costs more CPU than the load.
+KINDS, TIMES = ("Read", "Write"), ("Latency", "TotalLatency")
+POOLS = (
+    "request,scope=ReadStage",
+    "request,scope=MutationStage",
+    "transport,scope=Native-Transport-Requests",
+)
 MBEANS = (
-    *(f"type=ClientRequest,scope={s},name={n}" for s in ("Read", "Write") for n in ("*Latency", "Timeouts")),
-    *(f"type=ClientRequest,scope={s}-QUORUM,name=Latency" for s in ("Read", "Write")),
-    *(f"type=Table,keyspace=lab,scope=*,name={n}*Latency" for n in ("Read", "Write")),
-    *(f"type=ThreadPools,path=*,scope={s},name=*Tasks" for s in ("ReadStage", "MutationStage", "Native*")),
+    *(f"type=ClientRequest,scope={kind},name={name}" for kind in KINDS for name in (*TIMES, "Timeouts")),
+    *(f"type=ClientRequest,scope={kind}-QUORUM,name=Latency" for kind in KINDS),
+    *(f"type=Table,keyspace=lab,scope=data,name={kind}{name}" for kind in KINDS for name in TIMES),
+    *(f"type=ThreadPools,path={pool},name={state}Tasks" for pool in POOLS for state in ("Active", "Pending")),
     "type=Messaging,name=CrossNodeLatency",
     "type=Storage,name=Load",
     "type=Compaction,name=PendingTasks",
@@ -33,6 +39,8 @@ AGENT = {
         "java.lang:type=OperatingSystem",
     ],
 }
+# Idle workers poll with 10 µs sleeps, which here cost more CPU than the requests. Timer slack lengthens them.
+SLACK_TIMERS = ("sh", "-c", 'echo 500000 > /proc/self/timerslack_ns && exec "$@"', "sh")
 
 
 def listen_host(index):
@@ -134,9 +142,8 @@ def start_node(processes, java, index, config):
         f"--add-opens={module}/{p}=ALL-UNNAMED" for module, names in OPENS.items() for p in names.split()
     ]
     flags = [f"-javaagent:{jamm}", java.agent(processes.folder, port, AGENT), *opens]
-    processes.spawn(
-        name, *java.command("1g", properties), *flags, "org.apache.cassandra.service.CassandraDaemon"
-    )
+    command = [*SLACK_TIMERS, *java.command("1g", properties), *flags]
+    processes.spawn(name, *command, "org.apache.cassandra.service.CassandraDaemon")
     return f"{HOST}:{port}"
 
 

@@ -23,9 +23,9 @@ LONGEST = 3600.0
 """Seconds. Rarer collapses are not looked for."""
 
 _SURGES, _ENOUGH_COLLAPSES = 24, 3
-_CALM_STEPS, _MOST_STEPS, _WINDOW_STEPS = 120, 400, 8
+_CALM_STEPS, _MOST_STEPS, _WINDOW_STEPS = 120, 400, 60
 _USUAL_STEPS = 1500  # the least budget worth starting on
-_COLLAPSED = 0.25  # of the usual completions in a window
+_COLLAPSED = 0.25  # of the usual completions, in a window too long for a passing lull
 _FIRST_SEED = 1000  # beyond those of the replications
 
 

@@ -19,6 +19,8 @@ class Demand:
     """Of a mean request, roughly."""
     cpu_seconds: float
     """Of a mean request, on all servers."""
+    latency: float
+    """If nothing had to queue, roughly."""
     under_way: float
     """Requests in the grid at once if none had to queue, roughly."""
     pause: float
@@ -48,6 +50,7 @@ def demand_of(model: GridModel, scale: Floats) -> Demand:
     return Demand(
         events=2 + steps + float(visits.sum()),
         cpu_seconds=float(load.sum()),
+        latency=latency,
         under_way=clients * latency / (latency + pause) if clients else rate * latency,
         pause=min(pause, longest),
         pace=longest / pause if pause > longest else 1.0,

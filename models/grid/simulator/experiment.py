@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ...display import show_bytes, show_duration
+from ...display import show_bytes, show_count
 from ...errors import InputError
 from ...prediction import Effort, Prediction
 from ...running import Run
@@ -36,6 +36,7 @@ _PILES_UP = (
     "Work that no client waits for piles up on the servers without end: "
     "throughput collapses under aborts, or copies fall ever further behind."
 )
+_TOO_SHORT = "The duration is too short to trust: it must be many times the latency of a request."
 _NOT_SEARCHED = "Aborts are frequent, and the run's budget was too small to rule out a rare breakdown."
 
 
@@ -113,7 +114,7 @@ def _with_collapse_risk(prediction: Prediction, replica: GridReplica, run: Run) 
         return prediction
     reason = (
         "Throughput collapses in some runs and not in others: aborts start to feed on each other about once "
-        f"in {show_duration(float(f'{seconds:.1g}'))}. The figures hold only until then."
+        f"in {show_count(math.ceil(seconds / 60), 'minute')}. The figures hold only until then."
     )
     return replace(prediction, unreliable=reason)
 
@@ -131,6 +132,8 @@ def simulate(model: GridModel, run: Run, scale: Floats | None = None) -> Predict
             run, max_completions=min(run.max_completions or _OVERLOAD_COMPLETIONS, _OVERLOAD_COMPLETIONS)
         )
     outcome = run_experiment(_experiment(plan, run), run)
+    if (run.duration or math.inf) < _LEAST_TURNOVERS * plan.demand.latency:  # it would look like a livelock
+        outcome = replace(outcome, saturated=False, unreliable=None, warnings=(_TOO_SHORT,))
     if must_overload or (outcome.saturated and not plan.setup.clients):
         return _overloaded(plan, outcome)
     if outcome.saturated or outcome.unreliable:

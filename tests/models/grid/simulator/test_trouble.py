@@ -64,3 +64,10 @@ def test_splitting_finds_the_time_to_collapse_within_an_order_of_magnitude(seed)
     replica = replica_of(collapsing(28, 4), seed)
     replica.advance(300_000, 1e9)
     assert 5 < Splitting(replica, seed, 1e8, 1e9).run()[0] < 500
+
+
+@pytest.mark.parametrize("duration", [1e-9, 0.01])
+def test_a_run_shorter_than_a_request_is_not_called_a_livelock(duration):
+    prediction = grid(clients=64, operations=10).simulate(Run(duration=duration))
+    assert not prediction.unreliable
+    assert "too short" in prediction.warnings[0]

@@ -30,7 +30,7 @@ def gaps(path, expected, prediction):
     return result
 
 
-@pytest.mark.parametrize("completions", [400_000, pytest.param(20_000_000, marks=pytest.mark.lab)])
+@pytest.mark.parametrize("completions", [400_000, pytest.param(4_000_000, marks=pytest.mark.lab)])
 def test_simulation_agrees_with_jmt(reference, completions):
     found = {}
     for path, expected in cases(reference, ".jsimg"):

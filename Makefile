@@ -1,8 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PACKAGES := daemon policies models adapters
+KERNEL_TESTS := tests/models/simulation/test_calendar.py tests/models/grid/simulator/test_invariants.py \
+	tests/models/grid/simulator/test_workloads.py tests/models/network/test_simulator.py \
+	tests/models/rcat tests/models/cluster/test_sharing.py
 
-.PHONY: demo test lab lint types
+.PHONY: demo test bounds lab lint types
 
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv
@@ -15,6 +18,10 @@ demo: .venv/.installed
 
 test: .venv/.installed
 	$(BIN)/pytest $(PYTEST_FLAGS)
+
+# The kernels' tests again, with every index checked.
+bounds: .venv/.installed
+	NUMBA_BOUNDSCHECK=1 $(BIN)/pytest -q --numprocesses 2 --dist loadfile $(KERNEL_TESTS)
 
 lab: .venv/.installed
 	$(BIN)/pytest -m lab $(PYTEST_FLAGS)

@@ -10,6 +10,8 @@ from . import clusters
 from . import options as o
 from .output import say, say_json
 
+_USUAL_BUDGET = 20_000_000  # completions, where neither a precision nor a duration is asked for
+
 
 def predict(
     model_file: Annotated[
@@ -63,7 +65,7 @@ def predict(
         elif jobs_csv or chart or address:
             prediction = clusters.predict_schedule(model, engine, run, jobs_csv, chart, address)
         else:
-            prediction = model.predict(engine, run)
+            prediction = model.predict(engine, run if stopping_rule else run.bounded(_USUAL_BUDGET))
     if as_json:
         say_json((prediction if swept is None else curve).to_json())
     elif as_csv:

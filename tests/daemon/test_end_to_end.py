@@ -13,7 +13,7 @@ from tests.lab.prometheus import Prometheus
 from tests.lab.redis import PROGRAMS, RedisCluster
 
 CALM = [(600, 0.2), (1600, 0.5), (1000, 0.1), (2000, 0.3), (800, 0.6), (1400, 0.2)]
-RUSH = {"rate": 7000, "write_share": 0.3}
+RUSH = {"rate": 6000, "write_share": 0.3}
 BUSIEST = "max(rate(redis_cpu_user_seconds_total[{0}s]) + rate(redis_cpu_sys_seconds_total[{0}s]))"
 
 
@@ -29,7 +29,7 @@ class Site:
         self._calm = itertools.cycle(CALM)
         self.wander(12)
         # Machines differ, so the objective follows what the calm load costs on this one.
-        self.objective = 1.8 * self.query(f"max_over_time({BUSIEST.format(4)}[60s:1s])")
+        self.objective = 1.8 * self.query(BUSIEST.format(55))
         policy = {
             "objectives": {"cpu_utilization_max": {"max": self.objective}},
             "search": {"servers": {"max": 96}},

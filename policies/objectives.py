@@ -53,8 +53,10 @@ class Objective:
         mean, cautious, limit = (
             show_metric(self.metric, value) for value in (estimate.mean, self.cautious(estimate), self.limit)
         )
-        side = "above" if self.is_ceiling else "below"
-        if self.strain(estimate.mean) > 0:
+        is_broken_at_mean = self.strain(estimate.mean) > 0
+        barely = "just " if limit == (mean if is_broken_at_mean else cautious) else ""
+        side = barely + ("above" if self.is_ceiling else "below")
+        if is_broken_at_mean:
             return f"{self.metric} would be {mean}, {side} the objective of {limit}"
         return f"{self.metric} would be {mean} but could reach {cautious}, {side} the objective of {limit}"
 

@@ -38,7 +38,7 @@ def advice_lines(advice: Recommendation, native: Sequence[str] = ()) -> list[str
     lines += [f"  Why: {reason}" for reason in advice.reasons]
     if healthy := _outlook(advice, advice.metrics()):
         lines.append(f"  Expect: {healthy}, with 95% intervals.")
-    if (failed := _outlook(advice, advice.metrics(with_failures=True))) and failed != healthy:
+    if failed := _outlook(advice, advice.metrics(with_failures=True)):
         lines.append(f"  After failures: {failed}.")
     if (headroom := advice.headroom) and (situation := advice.situation):
         load, most = show_number(situation.load), show_number(headroom.load)

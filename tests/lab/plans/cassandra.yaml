@@ -14,3 +14,4 @@ runs:
   - {servers: 3, replication: 1, rate: 250, write_share: 0.3}
   - {servers: 5, replication: 3, rate: 160, write_share: 0.35}
   - {servers: 5, replication: 5, rate: 80, write_share: 0.25}
+  - {servers: 2, replication: 2, rate: 120, write_share: 0.4}

@@ -14,7 +14,6 @@ from scipy.optimize import least_squares
 Floats = NDArray[np.float64]
 Values = Mapping[str, float]
 
-Z_95 = 1.96
 _DRIFT_RATIOS = np.geomspace(0.01, 30, 16)  # variance of the drift over that of the white noise
 _OUTLIER = 3.0  # standard deviations
 

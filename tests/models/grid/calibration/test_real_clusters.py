@@ -70,6 +70,11 @@ def test_cpu_is_predicted_better_than_by_simpler_rules(name):
         assert errors.worst < rule("cpu_cores_mean").worst
 
 
+def test_cassandra():
+    recording = recorded("cassandra")
+    assert_meets_targets(recording, recording.targets, 0.4)
+
+
 def test_no_moment_of_the_redis_incident_could_justify_a_shrink(reference):
     feed = Feed(SourceConfig.from_argument(str(reference / "recordings/redis/incident.om.gz")), None, None)
     seen = feed.observe(None)

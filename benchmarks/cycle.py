@@ -4,9 +4,9 @@ python -m benchmarks.cycle
 """
 
 import json
-import os
 import statistics
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -26,13 +26,22 @@ POLICY = {
 }
 
 
+# A child starts with its parent's peak memory, so a small process stands between.
+_METER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:])
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print()
+print(time.perf_counter() - began, used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e6, end="")
+"""
+
+
 def measured(*arguments):
     """Standard output, wall seconds, CPU seconds and peak megabytes of a whole process."""
-    began = time.perf_counter()
-    with subprocess.Popen([COMMAND, *arguments], stdout=subprocess.PIPE) as process:
-        out = process.stdout.read()
-        usage = os.wait4(process.pid, 0)[2]
-    return out, time.perf_counter() - began, usage.ru_utime + usage.ru_stime, usage.ru_maxrss * 1024 / 1e6
+    done = subprocess.run([sys.executable, "-c", _METER, COMMAND, *arguments], stdout=subprocess.PIPE)
+    out, _, figures = done.stdout.rpartition(b"\n")
+    return out, *map(float, figures.split())
 
 
 def one_cycle():

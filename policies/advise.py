@@ -22,7 +22,7 @@ from .stabilise import stabilise
 from .track_record import score_latest, track_record
 
 # Calibration error dwarfs the noise of a run this long. Unlike a time budget, it is repeatable.
-_MOST_COMPLETIONS = 200_000
+_MOST_COMPLETIONS = 100_000
 _MODEL_LIFE = 86400.0  # for which an earlier model stands in, when the data cannot support a new one
 
 

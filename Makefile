@@ -10,11 +10,13 @@ KERNEL_TESTS := tests/models/simulation/test_calendar.py tests/models/grid/simul
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/pip install --quiet --editable '.[dev]'
-	$(BIN)/pip install --quiet --no-deps pybatsim==3.2.1 # it pins a pyzmq that no longer builds
+	$(BIN)/pip install --quiet --no-deps pybatsim==3.2.1 # it pins an old pyzmq
 	touch $@
 
 demo: .venv/.installed
 	$(BIN)/gridcast demo
+
+test lab: export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 test: .venv/.installed
 	$(BIN)/pytest $(PYTEST_FLAGS)

@@ -11,6 +11,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from gridcast.daemon import api
 from gridcast.daemon.demo import DEMO_CONFIG
 from gridcast.models.kinds import load_model
 from gridcast.models.running import Run, Threads
@@ -51,7 +52,11 @@ def one_cycle():
         measured(*command)  # compiles
         out, _, cpu, megabytes = measured(*command)
     counts = json.loads(out)["evaluations"]
-    print(f"one cycle, start-up included: {cpu:.1f} CPU-seconds, {megabytes:.0f} MB, {counts}")
+    print(f"the whole command: {cpu:.1f} CPU-seconds, {megabytes:.0f} MB, {counts}")
+    for cycle in ("the first cycle", "a later cycle"):
+        began = time.process_time()
+        api.recommend(command[1], POLICY, workers=2)
+        print(f"{cycle} of a running process: {time.process_time() - began:.1f} CPU-seconds")
 
 
 def two_workers():

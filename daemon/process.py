@@ -5,12 +5,20 @@ import os
 import queue
 import signal
 import sys
+from contextlib import suppress
 
 from .service import Service
 from .version import VERSION
 from .web.server import WebOptions, WebServer
 
 log = logging.getLogger(__name__)
+
+
+def _next_signal(signals: queue.SimpleQueue[int]) -> int:
+    """A handler runs only once the main thread wakes, and a signal that another thread took wakes nobody."""
+    while True:
+        with suppress(queue.Empty):
+            return signals.get(timeout=0.2)
 
 
 def serve(service: Service, web: WebOptions) -> None:
@@ -24,7 +32,7 @@ def serve(service: Service, web: WebOptions) -> None:
     server.start()
     service.start()
     log.info("gridcast %s is serving %s and %s/metrics", VERSION, server.url, server.url)
-    while signals.get() == signal.SIGHUP:
+    while _next_signal(signals) == signal.SIGHUP:
         service.reload()
     log.info("stopping")
     server.stop()

@@ -67,6 +67,11 @@ class Run:
     progress: Callable[[float], None] = ignore_progress
     """Called now and then with the share done, from 0 to 1. It may raise, to cancel the run."""
 
+    def side_by_side(self, simulate: Callable[[Task], Result], cases: Sequence[Task]) -> list[Result]:
+        """For a few simulations. Their threads only hand tasks to the workers, to keep them all busy."""
+        is_alone = isinstance(self.workers, Threads) and self.workers.count == 1
+        return Threads(1 if is_alone else max(len(cases), 1)).map(simulate, cases)
+
     def bounded(self, completions: int = 2_000_000) -> "Run":
         """With a budget, if it has none: near saturation, a precision can take minutes to reach."""
         return replace(self, max_completions=self.max_completions or completions)

@@ -127,7 +127,7 @@ class Judge:
         return self._judged(replace(candidate, scenarios=scenarios, predictions=predictions, simulated=False))
 
     def simulate(self, candidate: Candidate, run: Run) -> Candidate:
-        predictions = [scenario.simulate(run) for scenario in candidate.scenarios]
+        predictions = run.side_by_side(lambda scenario: scenario.simulate(run), candidate.scenarios)
         return self._judged(replace(candidate, predictions=predictions, simulated=True))
 
     def _judged(self, candidate: Candidate) -> Candidate:

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from ..models.model import Model
-from ..models.running import Run, Threads, ignore_progress
+from ..models.running import Run, ignore_progress
 from .candidates import Candidate, Judge
 from .space import Axes, axes_of, combinations
 
@@ -174,9 +174,7 @@ class _Trial:
         def simulate(index: int) -> Candidate:
             return self.judge.simulate(self.priors[index], run)
 
-        # These threads only hand replications to the workers, which keeps all of those busy.
-        side_by_side = not isinstance(run.workers, Threads) or run.workers.count > 1
-        results = Threads(_BATCH if side_by_side else 1).map(simulate, indices)
+        results = run.side_by_side(simulate, indices)
         self.simulated.update(zip(indices, results, strict=True))
         if confirm:
             self.confirmed.update(indices)

@@ -24,6 +24,7 @@ from .transactions import Transactions
 if TYPE_CHECKING:
     from ..model import GridModel
 
+_NEVER = 1e-7
 _MOST_PASSES = 80
 _MOST_TIGHTENINGS = 4
 _TOLERANCE, _TIGHTNESS_TOLERANCE = 1e-3, 0.02
@@ -67,6 +68,8 @@ class Solver:
         self.overload: Literal["cpu", "locks", "admission"] | None = None
         """What an open workload exceeds."""
         self.servers.charge(self.offered)
+        if self.limits.limit and self._drop_idle_limit():
+            return
         if self.clients or self.limits.limit:
             self._settle_bounded()
         elif self.offered >= self.capacity:
@@ -100,6 +103,22 @@ class Solver:
         self._time(0.0)
         self.unloaded, self.unloaded_hold = self.latency.mean, self.paths.hold
         self.unloaded_scale = min(queue.scale for queue in self.queues)
+
+    def _drop_idle_limit(self) -> bool:
+        """Solves as if there were no limit, and keeps that if an arrival would all but never find it full."""
+        if (
+            self.clients
+            or self.work.is_transactional
+            or self.limits.rejects
+            or not 0 < self.offered < self.capacity
+        ):
+            return False
+        limits, self.limits = self.limits, Limits(0, self.paths, self.queues)
+        self._time(self.offered)
+        if max(gate.full for gate in limits.gates(self.offered, self.offered, self.latency, 0.0)) < _NEVER:
+            return True
+        self.limits = Limits(limits.limit, self.paths, self.queues)
+        return False
 
     def _settle_conflicts(self) -> None:
         """In an open workload they only grow from pass to pass, until they level off or overwhelm it."""

@@ -156,7 +156,10 @@ def daemon_families(reload_succeeded: bool, reloaded_at: float, state_errors: in
     yield _one("config_last_reload_successful", "Whether the last reload succeeded.", reload_succeeded)
     yield _one("config_last_reload_success_timestamp_seconds", "When a reload last succeeded.", reloaded_at)
     yield _one("state_errors_total", "Failures to read or write the state file.", state_errors)
-    yield from ProcessCollector(registry=None).collect()
+
+
+def process_families() -> Iterable[Metric]:
+    return ProcessCollector(registry=None).collect()
 
 
 class _Fixed:

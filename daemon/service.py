@@ -53,6 +53,7 @@ class Service:
         self._tried: set[str] = set()
         self._was_ready = False
         self._reload_succeeded, self._reloaded_at = True, time.time()
+        self._look_at_process()
         self._apply(setup)
 
     def start(self) -> None:
@@ -92,8 +93,11 @@ class Service:
 
     def exposition(self) -> bytes:
         own = publish.daemon_families(self._reload_succeeded, self._reloaded_at, self._state.errors)
-        rendered = self._rendered
-        return publish.join([publish.render(own), *(rendered.get(name, {}) for name in self._watchers)])
+        return publish.join([publish.render(own), self._process, *list(self._rendered.values())])
+
+    def _look_at_process(self) -> None:
+        """Not during a scrape: after each read of /proc it would queue for the interpreter again."""
+        self._process = publish.render(publish.process_families())
 
     def _apply(self, setup: Setup) -> None:
         with self._changing:
@@ -111,6 +115,7 @@ class Service:
             self._watchers = watchers
             self._rendered = {name: _render(watcher.view) for name, watcher in watchers.items()}
             self._scheduler.remove_all_jobs()
+            self._scheduler.add_job(self._look_at_process, "interval", seconds=5, executor="scrapes")
             for watcher in watchers.values():
                 self._schedule(watcher, setup.config.interval)
             for watcher in retired:

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ..adapters.feed import Feed
-from ..adapters.sources.config import SourceConfig
 from ..models.errors import GridcastError, InputError, NotEnoughEvidence, SourceError
 from ..models.kinds import load_model, model_from_parsed, save_model
 from ..models.model import Model
@@ -20,7 +19,7 @@ from ..policies.recommendation import Recommendation
 from ..policies.search import Method
 from ..policies.sizing import recommend_for_model
 from .assumptions import Assumptions
-from .once import calibrate_once, recommend_once
+from .once import calibrate_once, open_feed, recommend_once
 
 __all__ = [
     "Estimate",
@@ -117,8 +116,7 @@ def _open(
     source: _File, system: str | None, selector: str | None, window: str | None, http_config: _File | None
 ) -> closing[Feed]:
     file = None if http_config is None else Path(http_config)
-    config = SourceConfig.from_argument(fspath(source), selector=selector, window=window, http_config=file)
-    return closing(Feed(config, system, None))
+    return open_feed(fspath(source), system, selector, window, file)
 
 
 def _time(until: str | float | None) -> float | None:

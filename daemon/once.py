@@ -1,6 +1,10 @@
 """The daemon's pipeline run a single time, on existing history."""
 
+from contextlib import closing
+from pathlib import Path
+
 from ..adapters.feed import Feed
+from ..adapters.sources.config import SourceConfig
 from ..models.errors import NotEnoughEvidence
 from ..models.kinds import model_class
 from ..models.model import Model
@@ -11,6 +15,13 @@ from ..policies.policy import Policy
 from ..policies.recommendation import Recommendation
 from ..policies.search import Method
 from .assumptions import Assumptions
+
+
+def open_feed(
+    source: str, system: str | None, selector: str | None, window: str | None, http_config: Path | None
+) -> closing[Feed]:
+    config = SourceConfig.from_argument(source, selector=selector, window=window, http_config=http_config)
+    return closing(Feed(config, system, None))
 
 
 def calibrate_once(feed: Feed, assumptions: Assumptions, until: float | None) -> Model:

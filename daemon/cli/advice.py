@@ -7,7 +7,7 @@ from typer import Argument, Exit, Option
 
 from ...models.errors import InputError, NotEnoughEvidence
 from . import options as o
-from .output import progress_bar, say, say_json
+from .output import end_undecided, progress_bar, say, say_json
 
 
 def recommend(
@@ -87,7 +87,6 @@ def calibrate(
     """
     from ...models.kinds import save_model
     from ...models.settings import parse_settings
-    from ...policies.advise import sentence
     from ..assumptions import Assumptions
     from ..once import calibrate_once
 
@@ -96,11 +95,7 @@ def calibrate(
         with o.open_feed(source, system, selector, window, http_config) as feed, progress_bar("Calibrating"):
             model = calibrate_once(feed, assumptions, end)
     except NotEnoughEvidence as lack:
-        if as_json:
-            say_json({"status": "undecided", "reasons": [sentence(str(lack))]})
-        else:
-            say([f"Undecided, so no model was written. {sentence(str(lack))}"])
-        raise Exit(1) from None
+        end_undecided(lack, "no model was written", as_json)
     save_model(model, output)
     if as_json:
         say_json({"status": "ok", "model": model.to_data(), "reasons": model.fit_report()})

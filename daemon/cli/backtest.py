@@ -1,10 +1,8 @@
 """`backtest`."""
 
-from typer import Exit
-
 from ...models.errors import NotEnoughEvidence
 from . import options as o
-from .output import say, say_json
+from .output import end_undecided, say, say_json
 
 _RULE_NAMES = {"gridcast": "gridcast", "hpa": "Kubernetes autoscaler", "static": "static, for the peak"}
 
@@ -30,7 +28,6 @@ def backtest(
     """
     from ...models.display import show_duration, show_number, show_ratio, table
     from ...models.settings import parse_settings
-    from ...policies.advise import sentence
     from ...policies.backtest import compare
     from ..assumptions import Assumptions
 
@@ -43,11 +40,7 @@ def backtest(
         ):
             result = compare.backtest(assumptions.evidence(feed, end), policy, run)
     except NotEnoughEvidence as lack:
-        if as_json:
-            say_json({"status": "undecided", "reasons": [sentence(str(lack))]})
-        else:
-            say([f"Undecided, so nothing was replayed. {sentence(str(lack))}"])
-        raise Exit(1) from None
+        end_undecided(lack, "nothing was replayed", as_json)
     if as_json:
         say_json(result.to_json())
         return

@@ -73,11 +73,9 @@ def read_policy(path: Path | None) -> Policy:
 def open_feed(
     source: str, system: str | None, selector: str | None, window: str | None, http_config: Path | None
 ) -> closing[Feed]:
-    from ...adapters.feed import Feed
-    from ...adapters.sources.config import SourceConfig
+    from .. import once
 
-    config = SourceConfig.from_argument(source, selector=selector, window=window, http_config=http_config)
-    return closing(Feed(config, system, None))
+    return once.open_feed(source, system, selector, window, http_config)
 
 
 @contextmanager

@@ -4,7 +4,9 @@ import json
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NoReturn
+
+from typer import Exit
 
 
 def printable(text: str) -> str:
@@ -19,6 +21,17 @@ def say(lines: Iterable[str]) -> None:
 def say_json(data: Any) -> None:
     # NumPy's scalars turn into Python's through `item`.
     print(json.dumps(data, indent=2, allow_nan=False, default=lambda value: value.item()))
+
+
+def end_undecided(lack: Exception, consequence: str, as_json: bool) -> NoReturn:
+    from ...policies.advise import sentence
+
+    reason = sentence(str(lack))
+    if as_json:
+        say_json({"status": "undecided", "reasons": [reason]})
+    else:
+        say([f"Undecided, so {consequence}. {reason}"])
+    raise Exit(1) from None
 
 
 @contextmanager

@@ -6,9 +6,8 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ...models.errors import GridcastError
-from ..observing.window_cache import Span
 from ..series.selectors import Labels, Matcher, Selector
-from ..sources.base import Source, ignore_warning
+from ..sources.base import Source, Span, ignore_warning
 from ..systems.catalog import detect
 from ..systems.profile import Profile
 from .grouping import Group, group_servers

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...models.core.observations import Flags, Floats, Signal
-from ..observing.window_cache import Span
 from ..series.evaluation import evaluate
+from ..series.packed import PackedSeries
 from ..series.probes import Probe, join_of
-from ..series.samples import Series, combine, scrape_interval, summarise
+from ..series.samples import Series, combine, scrape_interval
 from ..series.selectors import NAME, Labels, Matcher, Selector
-from ..sources.base import QueryError, ignore_warning
+from ..series.summaries import summarise
+from ..sources.base import QueryError, Span, ignore_warning
 from ..systems.peers import Mention
 from .conventions import REGION_LABELS, SITE_LABELS
 from .survey import UP, Survey
@@ -186,7 +187,8 @@ class Inventory:
             edges, by = np.array([self._recent, self._span[1]]), {NAME, *self._kept}
             series = [] if join_of(probe.selector) else self._expanded(probe.selector, self._recent)
             parts: dict[str, Floats] = {}
-            for labels, value in summarise(probe.function, series, by, edges, self._survey.interval):
+            rows = summarise(probe.function, PackedSeries.of(series), by, edges, self._survey.interval)
+            for labels, value in rows:
                 if server := self._servers.get(self._key(labels)):
                     values = parts.setdefault(labels.get(NAME, ""), np.full(self.present.shape, np.nan))
                     values[self._rows[server]] = np.fmax(values[self._rows[server]], value)

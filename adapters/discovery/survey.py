@@ -5,12 +5,11 @@ from typing import Any
 
 from ...models.errors import GridcastError, InputError, NotEnoughEvidence
 from ...models.quantities.display import show_duration, show_time
-from ..observing.window_cache import Span
 from ..series.native_histograms import native_name, parts_among
 from ..series.probes import join_of
 from ..series.samples import Series, scrape_interval
 from ..series.selectors import NAME, Matcher, Selector
-from ..sources.base import Source, ignore_warning
+from ..sources.base import Source, Span, ignore_warning
 from ..sources.recording import Snapshot
 from ..systems.catalog import KIN_KEPT, PLATFORM_SERIES, detect, name_filter
 from ..systems.profile import Profile

@@ -15,7 +15,7 @@ from ..discovery.identity import Identity
 from ..discovery.membership import check_one_cluster, check_one_name, retire_replaced
 from ..discovery.survey import FEWEST_SCRAPES, Survey
 from ..series.selectors import Selector
-from ..sources.base import Source
+from ..sources.base import Source, Span
 from ..sources.config import SourceConfig
 from ..sources.job_log import JobLogSource, is_job_log
 from ..sources.recording import Sheets, Snapshot, read_recording
@@ -24,7 +24,7 @@ from ..systems.profile import Profile
 from .history_file import HISTORY_FILE, KeptHistory, load_history, save_history
 from .reading import Reading
 from .retention import short_history
-from .window_cache import Span, WindowCache
+from .window_cache import WindowCache
 from .windows import WINDOWS_PER_TIER, lay_out
 
 _LONGEST_DELAY = 60.0  # of a sample on its way into the source

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -74,11 +75,12 @@ class Inspection:
     interval: float | None
     """None for a single scrape, which has no rates."""
 
-    @property
+    @cached_property
     def found(self) -> list[str]:
         """Signals that still have values at the end of the history."""
         active = np.flatnonzero((self.seen.signal(Signal.UP) == 1).any(axis=0))[-10:]
-        return [name for name in self.profile.signals if np.isfinite(self.seen.signal(name)[:, active]).any()]
+        known = (name for name in self.profile.signals if name in self.seen.signals)
+        return [name for name in known if np.isfinite(self.seen.signals[name][:, active]).any()]
 
     @property
     def gaps(self) -> list[Gap]:
@@ -106,7 +108,7 @@ class Inspection:
         ]
 
     def _has(self, signal: str) -> bool:
-        return bool(np.isfinite(self.seen.signal(signal)[:, -10:]).any())
+        return signal in self.seen.signals and bool(np.isfinite(self.seen.signals[signal][:, -10:]).any())
 
     def most_wanted(self, pinned: Collection[str], latency_matters: bool) -> str | None:
         """A sentence on the one missing series that would most improve the advice."""

@@ -24,8 +24,9 @@ from ..discovery.survey import UP, Survey
 from ..discovery.targets import NODE_LABELS, first_label
 from ..series.evaluation import Scope, evaluate
 from ..series.probes import MISSING, Function, Join, Probe, join_of
-from ..series.samples import BRIDGED_SCRAPES, ENOUGH_COVERAGE, Row, combine, summarise
+from ..series.samples import Row, combine
 from ..series.selectors import Labels, Selector
+from ..series.summaries import BRIDGED_SCRAPES, ENOUGH_COVERAGE
 from ..sources.base import QueryError
 from .classes import class_signals
 from .devices import DEVICE, DEVICE_LABELS, device_of, device_scopes
@@ -194,13 +195,13 @@ class Reading:
     def _rows(self, function: Function, selector: Selector, also_by: Iterable[str] = ()) -> list[Row]:
         source, interval, warn = self._survey.source, self._survey.interval, self.warnings.append
         by = {*self._targets.labels, *also_by, *(["le"] if function == "buckets" else [])}
-        rows = source.aggregate(Probe(function, selector), by, self._edges, interval, warn)
+        rows = source.aggregate(probe := Probe(function, selector), by, self._edges, interval, warn)
         if rows is None:
             if join_of(selector):
                 interval = max(interval, _OTHER_EXPORTERS_INTERVAL / 2)
             margin = max(BRIDGED_SCRAPES * interval, self._edges[1] - self._edges[0])
-            start, end = self._edges[0] - margin, min(self._edges[-1] + margin, self._until)
-            rows = summarise(function, source.samples(selector, start, end, warn), by, self._edges, interval)
+            span = self._edges[0] - margin, min(self._edges[-1] + margin, self._until)
+            rows = source.summarise(probe, by, self._edges, interval, span, warn)
         if join_of(selector) in (None, "application"):
             return rows
         return same_site(rows, [labels for labels, _ in self._streams])

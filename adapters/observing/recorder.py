@@ -16,11 +16,11 @@ from ..discovery.survey import UP, Survey
 from ..discovery.targets import NODE_LABELS, first_label
 from ..series.exposition import format_series
 from ..series.probes import join_of
-from ..series.samples import BRIDGED_SCRAPES, Series
+from ..series.samples import Series
 from ..series.selectors import Matcher, Selector
-from ..sources.base import Warn
+from ..series.summaries import BRIDGED_SCRAPES
+from ..sources.base import Span, Warn
 from .feed import Feed
-from .window_cache import Span
 
 _SAMPLES_AT_ONCE = 2000  # of each series
 

@@ -2,8 +2,8 @@
 
 from ...models.core.observations import Observations
 from ...models.quantities.display import show_duration
+from ..sources.base import Span
 from ..sources.config import DAY, SourceConfig
-from .window_cache import Span
 
 _ENOUGH = 0.8  # of the window
 

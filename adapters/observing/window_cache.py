@@ -1,93 +1,102 @@
 """This module keeps the time windows that have been read, so that each cycle reads only new ones."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import groupby, pairwise
-from typing import Any, NamedTuple, Self
+from itertools import pairwise
+from typing import Any, Self
 
 import numpy as np
 
-from ...models.core.observations import Floats, Observations
+from ...models.core.observations import Flags, Floats, Observations
 from ...models.errors import InputError
+from .window_runs import Kind, WindowRun
 
 MAX_VALUES = 100_000_000
 _MOST_IN_ONE_READING = 11_000  # Prometheus's limit on the points of a query
 _LATEST_ARRIVAL = 120.0
 
-Span = tuple[float, float]
+
+def _among(starts: Floats, ends: Floats, edges: Floats) -> Flags:
+    """Which of these windows are exactly one of those between the edges."""
+    places = np.minimum(edges.searchsorted(starts), len(edges) - 2)
+    return np.asarray((edges[places] == starts) & (edges[places + 1] == ends))
 
 
-class _Window(NamedTuple):
-    servers: tuple[str, ...]
-    signals: tuple[str, ...]
-    values: Floats
-    """By [signal, server]."""
-    is_partial: bool
-    is_settled: bool
-
-
-def _spans(edges: Floats) -> list[Span]:
-    return list(pairwise(edges.tolist()))
+def _runs_of(changes: Flags) -> Iterator[tuple[int, int]]:
+    """`changes` says, for each window but the first, whether it differs from the one before."""
+    return pairwise([0, *(np.flatnonzero(changes) + 1).tolist(), len(changes) + 1])
 
 
 class WindowCache:
     def __init__(self) -> None:
-        self._windows: dict[Span, _Window] = {}
+        self._runs: list[WindowRun] = []  # in order of time
 
     def to_arrays(self) -> tuple[list[Any], dict[str, Any]]:
-        """The distinct pairs of signals and servers, and arrays that refer to them."""
-        shapes: dict[tuple[tuple[str, ...], ...], int] = {}
-        windows = self._windows.values()
-        marks = [
-            (shapes.setdefault((one.signals, one.servers), len(shapes)), one.is_partial, one.is_settled)
-            for one in windows
-        ]
-        values = np.concatenate([np.zeros(0, np.float32), *(one.values.ravel() for one in windows)])
+        """The distinct pairs of signals and servers, and arrays by window that refer to them."""
+        shapes: dict[tuple[Any, ...], int] = {}
+        marks = [(shapes.setdefault(run.kind[:2], len(shapes)), *run.kind[2:]) for run in self._runs]
+        values = (run.values.transpose(2, 0, 1).ravel() for run in self._runs)
         return list(shapes), {
-            "spans": np.array(list(self._windows)),
-            "marks": np.array(marks),
-            "values": values,
+            "spans": np.column_stack(self._times(self._runs)),
+            "marks": np.repeat(np.array(marks, int), [len(run.ends) for run in self._runs], axis=0),
+            "values": np.concatenate([np.zeros(0, np.float32), *values]),
         }
 
     @classmethod
     def from_arrays(cls, shapes: list[Any], arrays: Mapping[str, Any]) -> Self:
-        cache, values, begin = cls(), arrays["values"], 0
-        known = [(tuple(signals), tuple(servers)) for signals, servers in shapes]
-        for (start, end), marks in zip(arrays["spans"].tolist(), arrays["marks"].tolist(), strict=True):
-            signals, servers = known[marks[0]]
-            own = values[begin : (begin := begin + len(signals) * len(servers))]
-            own = own.reshape(len(signals), len(servers)).copy()
-            cache._windows[start, end] = _Window(servers, signals, own, bool(marks[1]), bool(marks[2]))
+        cache, values, marks, begin = cls(), arrays["values"], arrays["marks"], 0
+        starts, ends = arrays["spans"].T
+        is_apart = (starts[1:] != ends[:-1]) | ~np.isclose((ends - starts)[1:], (ends - starts)[:-1])
+        for first, stop in _runs_of((marks[1:] != marks[:-1]).any(axis=1) | is_apart):
+            signals, servers = map(tuple, shapes[marks[first, 0]])
+            shape = stop - first, len(signals), len(servers)
+            own = values[begin : (begin := begin + np.prod(shape))].reshape(shape).transpose(1, 2, 0)
+            kind = Kind(signals, servers, *map(bool, marks[first, 1:]))
+            cache._runs.append(WindowRun.of(kind, starts[first:stop], ends[first:stop], own))
+        cache._runs.sort(key=lambda run: run.starts[0])
         return cache
+
+    @staticmethod
+    def _times(runs: Sequence[WindowRun]) -> tuple[Floats, Floats]:
+        return (
+            np.concatenate([np.zeros(0), *(run.starts for run in runs)]),
+            np.concatenate([np.zeros(0), *(run.ends for run in runs)]),
+        )
 
     def recent_edges(self) -> Floats | None:
         """Of a window that is recent, but was old enough for all its samples to have arrived."""
-        settled = sorted(span for span, window in self._windows.items() if window.is_settled)
-        older = [span for span in settled if span[1] <= settled[-1][1] - _LATEST_ARRIVAL]
-        return np.array(older[-1]) if older else None
+        starts, ends = self._times([run for run in self._runs if run.kind.is_settled])
+        older = np.flatnonzero(ends <= ends.max(initial=0.0) - _LATEST_ARRIVAL)
+        return np.array([starts[older[-1]], ends[older[-1]]]) if older.size else None
 
     def agrees_with(self, part: Observations) -> bool:
         """Whether a second reading of one window tells the same as the first."""
-        kept = self._windows[float(part.starts[0]), float(part.ends[0])]
-        if not set(kept.servers) <= set(part.servers):
+        (kept,) = (one for run in self._runs for one in run.where(run.starts == part.starts[0]))
+        if not set(kept.kind.servers) <= set(part.servers):
             return False
-        rows = [part.servers.index(server) for server in kept.servers]
-        again = np.array([part.signal(name)[rows, 0] for name in kept.signals])
-        known = np.isfinite(again) & np.isfinite(kept.values)
-        return bool(known.any() and np.allclose(again[known], kept.values[known], rtol=0.02))
+        rows, values = [part.servers.index(server) for server in kept.kind.servers], kept.values[:, :, 0]
+        again = np.array([part.signal(name)[rows, 0] for name in kept.kind.signals])
+        known = np.isfinite(again) & np.isfinite(values)
+        return bool(known.any() and np.allclose(again[known], values[known], rtol=0.02))
 
     def keep_only(self, tiers: Sequence[Floats]) -> None:
-        spans = (span for edges in tiers for span in _spans(edges))
-        self._windows = {span: self._windows[span] for span in spans if span in self._windows}
+        starts, ends = self._times(self._runs)
+        is_kept = np.zeros(len(ends), bool)
+        for edges in tiers:
+            is_kept |= _among(starts, ends, edges)
+        self._keep(is_kept)
+
+    def _keep(self, is_kept: Flags) -> None:
+        if not is_kept.all():
+            parts = np.split(is_kept, np.cumsum([len(run.ends) for run in self._runs[:-1]], dtype=int))
+            self._runs = [one for run, part in zip(self._runs, parts, strict=True) for one in run.where(part)]
 
     def to_read(self, edges: Floats, fresh_after: float, retry: bool) -> Iterator[Floats]:
         """Runs of windows that are unread, may still get samples, or (with `retry`) came back incomplete."""
-
-        def is_due(span: Span) -> bool:
-            window = self._windows.get(span)
-            return window is None or span[1] > fresh_after or (retry and not window.is_settled)
-
-        due = np.array([False, *map(is_due, _spans(edges)), False])
-        changes = np.flatnonzero(np.diff(due))
+        starts, ends = self._times([run for run in self._runs if run.kind.is_settled or not retry])
+        is_read = _among(starts, ends, edges) & (ends <= fresh_after)
+        due = np.ones(len(edges) - 1, bool)
+        due[edges.searchsorted(starts[is_read])] = False
+        changes = np.flatnonzero(np.diff(due, prepend=False, append=False))
         runs = list(zip(changes[::2], changes[1::2], strict=True))
         # A query costs more than the windows between many short runs do.
         for first, stop in runs if len(runs) <= 3 else [(changes[0], changes[-1])]:
@@ -95,48 +104,56 @@ class WindowCache:
                 yield edges[begin : min(begin + _MOST_IN_ONE_READING, stop) + 1]
 
     def add(self, part: Observations, is_whole: bool) -> None:
-        signals = tuple(part.signals)
+        signals = tuple(sorted(part.signals))
         with np.errstate(over="ignore"):
             values = np.array([part.signals[name] for name in signals], dtype=np.float32)
-        values[np.isinf(values)] = np.nan
-        known = np.asarray(~np.isnan(values).all(axis=0))
-        servers: tuple[str, ...] = ()
-        for index, span in enumerate(zip(part.starts.tolist(), part.ends.tolist(), strict=True)):
-            rows = np.flatnonzero(known[:, index])
-            if not index or (known[:, index] != known[:, index - 1]).any():
-                servers = tuple(part.servers[row] for row in rows)
-            is_partial = bool(part.partial[index])
-            is_settled = is_whole and not is_partial and bool(servers)
-            self._windows[span] = _Window(servers, signals, values[:, rows, index], is_partial, is_settled)
+        is_known = np.isfinite(values)
+        values[~is_known] = np.nan
+        known = np.asarray(is_known.any(axis=0))
+        starts, ends = self._times(self._runs)
+        self._keep((ends <= part.starts[0]) | (starts >= part.ends[-1]))
+        changes = (known[:, 1:] != known[:, :-1]).any(axis=0) | (part.partial[1:] != part.partial[:-1])
+        for first, stop in _runs_of(changes):
+            rows, is_partial = np.flatnonzero(known[:, first]), bool(part.partial[first])
+            servers = tuple(part.servers[row] for row in rows)
+            kind = Kind(signals, servers, is_partial, is_whole and not is_partial and bool(servers))
+            times = part.starts[first:stop], part.ends[first:stop]
+            self._runs.append(WindowRun.of(kind, *times, values[:, rows, first:stop]))
+        runs, self._runs = sorted(self._runs, key=lambda run: run.starts[0]), []
+        for run in runs:
+            if joined := self._runs and self._runs[-1].followed_by(run):
+                self._runs[-1] = joined
+            else:
+                self._runs.append(run)
 
     def assemble(self) -> Observations | None:
         """From the first window that saw a server. None if none did."""
-        spans = sorted(self._windows)
-        first = next((index for index, span in enumerate(spans) if self._windows[span].servers), None)
+        first = next((index for index, run in enumerate(self._runs) if run.kind.servers), None)
         if first is None:
             return None
+        runs = self._runs[first:]
         # History begins in mid-window, at a different moment for each server.
-        known = [np.isfinite(self._windows[span].values).sum() for span in spans[first : first + 2]]
-        first += int(known[0] < 0.95 * known[-1])
-        windows = [self._windows[span] for span in spans[first:]]
-        shapes = {(window.signals, window.servers) for window in windows}
+        known = [count for run in runs[:2] for count in run.known_at_first()][:2]
+        if known[0] < 0.95 * known[-1]:
+            runs[:1] = runs[0].where(runs[0].starts > runs[0].starts[0])
+        starts, ends = self._times(runs)
+        shapes = {run.kind[:2] for run in runs}
         names = {name: i for i, name in enumerate(sorted({name for some, _ in shapes for name in some}))}
         servers = {name: i for i, name in enumerate(sorted({name for _, some in shapes for name in some}))}
-        if len(names) * len(servers) * len(windows) > MAX_VALUES:
+        if len(names) * len(servers) * len(ends) > MAX_VALUES:
             raise InputError(
-                f"{len(servers):,} servers over {len(windows):,} windows are more than the limit of "
+                f"{len(servers):,} servers over {len(ends):,} windows are more than the limit of "
                 f"{MAX_VALUES:,} values: narrow the selector or shorten the window"
             )
         places = {
-            shape: np.ix_([names[name] for name in shape[0]], [servers[name] for name in shape[1]])
+            shape: (np.array([names[name] for name in shape[0]])[:, None], [servers[one] for one in shape[1]])
             for shape in shapes
         }
-        values = np.full((len(names), len(servers), len(windows)), np.nan)
-        begin = 0
-        for shape, alike in groupby(windows, lambda window: (window.signals, window.servers)):
-            run = np.array([window.values for window in alike])
-            values[:, :, begin : begin + len(run)][places[shape]] = run.transpose(1, 2, 0)
-            begin += len(run)
-        starts, ends = np.array(spans[first:]).T
-        partial = np.array([window.is_partial for window in windows])
+        values, begin = np.full((len(names), len(servers), len(ends)), np.nan), 0
+        for run in runs:
+            rows, columns = places[run.kind[:2]]
+            own = values[:, :, begin : (begin := begin + len(run.ends))]
+            if columns:
+                own[rows[run.varies], columns], own[rows[~run.varies], columns] = run.varying, run.steady
+        partial = np.repeat([run.kind.is_partial for run in runs], [len(run.ends) for run in runs])
         return Observations(starts, ends, tuple(servers), dict(zip(names, values, strict=True)), partial)

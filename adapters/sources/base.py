@@ -5,10 +5,13 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 
 from ...models.core.observations import Floats
 from ...models.errors import SourceError
+from ..series.packed import PackedSeries
 from ..series.probes import Probe
 from ..series.samples import Row, Series
 from ..series.selectors import NAME, Selector
+from ..series.summaries import summarise
 
+Span = tuple[float, float]
 Warn = Callable[[str], None]
 """Takes a source's own words when it says that an answer may be incomplete."""
 
@@ -54,6 +57,13 @@ class Source(ABC):
     ) -> list[Row] | None:
         """None where these windows are better computed from the samples."""
         return None
+
+    def summarise(
+        self, probe: Probe, by: Collection[str], edges: Floats, interval: float, span: Span, warn: Warn
+    ) -> list[Row]:
+        """The windows, worked out from the samples in `span`."""
+        series = PackedSeries.of(self.samples(probe.selector, *span, warn))
+        return summarise(probe.function, series, by, edges, interval)
 
     def poll(self) -> None:  # noqa: B027 - most sources have nothing to do here
         """Called every `poll_interval`."""

@@ -1,22 +1,25 @@
 """This module reads series through the query API of Prometheus, VictoriaMetrics, Thanos or Mimir."""
 
-import json
 import math
 import re
 import time
-from collections.abc import Collection, Sequence
-from itertools import chain, pairwise
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from ...models.core.observations import Floats
 from ...models.errors import SourceError
-from ..series.native_histograms import classic_series, native_name, read_histograms
+from ..series.native_histograms import native_name
+from ..series.packed import PackedSeries
 from ..series.probes import ACROSS_SERIES, MISSING, Function, Probe
 from ..series.samples import Row, Series
 from ..series.selectors import NAME, Selector, show_label
-from .base import QueryError, Source, Warn, ignore_warning
+from ..series.summaries import Groups, summarise
+from .answers import parse_answer, series_in
+from .base import QueryError, Source, Span, Warn, ignore_warning
 from .config import SourceConfig
 from .http import Client, Form, Reply, TooLarge, TooSlow, is_long, parse_url, shown
 from .splitting import Splitter
@@ -36,15 +39,17 @@ _WHOLE_ANSWERS = {"partial_response": "false", "deny_partial_response": "1", "no
 _RAW_DATA = {"max_source_resolution": "0s"}
 _PAGES = re.compile(r"(/api/v1(/query(_range)?)?|/graph|/query|/vmui)?/*$")
 _OVER_TIME: dict[Function, str] = {
-    "rate": "rate({})",
-    "buckets": "rate({})",
-    "mean": "avg_over_time({}) >= 0",
-    "last": "last_over_time({}) >= 0",
-    "max": "max_over_time({}) >= 0",
-    "min": "min_over_time({}) >= 0",
-    "count": "count_over_time({}) > bool 0",
-    "coverage": "count_over_time({})",
+    "rate": "rate",
+    "buckets": "rate",
+    "mean": "avg_over_time",
+    "last": "last_over_time",
+    "max": "max_over_time",
+    "min": "min_over_time",
+    "count": "count_over_time",
+    "coverage": "count_over_time",
 }
+_LEVELS = ("mean", "last", "max", "min")  # of which a negative one means "switched off"
+_WORTH_GROUPING = 3  # series for each row; grouping costs Prometheus 2 three times what sending a series does
 _HINTS = {
     401: "; it needs credentials, which go in http_config",
     403: "; the credentials in http_config are not enough",
@@ -56,32 +61,20 @@ def _milliseconds(seconds: float) -> str:
     return f"{max(1, round(1000 * seconds))}ms"
 
 
-def _compact(item: dict[str, Any]) -> dict[str, Any]:
-    """As each series is parsed, since lists of pairs take ten times the memory."""
-    if isinstance(item.get("values"), list):
-        numbers = map(float, chain.from_iterable(item["values"]))  # NumPy itself reads text more slowly
-        item["values"] = np.fromiter(numbers, float).reshape(len(item["values"]), 2)
-    if isinstance(item.get("histograms"), list):
-        item["histograms"] = read_histograms(item["histograms"])
-    return item
-
-
-def _joined(parts: Sequence[Series]) -> list[Series]:
-    pieces: dict[frozenset[tuple[str, str]], list[Series]] = {}
-    for part in parts:
-        pieces.setdefault(frozenset(part.labels.items()), []).append(part)
-    return [
-        Series(
-            same[0].labels, np.concatenate([s.times for s in same]), np.concatenate([s.values for s in same])
-        )
-        for same in pieces.values()
-    ]
-
-
 def _gave_up(reply: Reply) -> bool:
     """Whether the query ran out of time. Prometheus says so with a 503, and Thanos also with a 422 or 500."""
     is_said = reply.status in (422, 500, 503) and _RAN_OUT_OF_TIME.search(reply.body[:2000])
     return reply.status in _GATEWAY_TIMEOUTS or bool(is_said)
+
+
+def _by_step(series: PackedSeries, ends: Floats, step: float) -> Floats:
+    """By [series, window]."""
+    index = np.rint((series.times - ends[0]) / step)
+    inside = (index >= 0) & (index < len(ends))
+    table = np.full((len(series.labels), len(ends)), np.nan)
+    values = np.where(np.isfinite(series.values), series.values, MISSING)
+    table[series.owners[inside], index[inside].astype(int)] = values[inside]
+    return table
 
 
 def _as_coverage(rows: list[Row], expected: float) -> list[Row]:
@@ -90,6 +83,11 @@ def _as_coverage(rows: list[Row], expected: float) -> list[Row]:
     if (usual := most[most > 0]).size >= 8:
         expected = min(expected, float(np.median(usual)))
     return [(labels, np.minimum((counts + 0.5) / expected, 1)) for labels, counts in rows]
+
+
+def _kind_of(selector: Selector, by: Collection[str]) -> Hashable:
+    """The same for every cluster's query of one series."""
+    return frozenset(matcher for matcher in selector.matchers if matcher.label not in by), frozenset(by)
 
 
 class _UrlTooLong(QueryError):
@@ -107,6 +105,7 @@ class Prometheus(Source):
         self.name = shown(self._url)
         self._client = Client(config.http_config, config.timeout)
         self._names: set[str] = set()
+        self._is_sparse: dict[Hashable, bool] = {}
         self._options = (
             _WHOLE_ANSWERS | _RAW_DATA | {"timeout": _milliseconds(_SERVERS_SHARE * config.timeout)}
         )
@@ -161,19 +160,29 @@ class Prometheus(Source):
         return (selector.named(native_name(name)), name) if is_native else (selector, "")
 
     def samples(self, selector: Selector, start: float, end: float, warn: Warn) -> list[Series]:
+        return self._samples(selector, start, end, warn).unpacked()
+
+    def summarise(
+        self, probe: Probe, by: Collection[str], edges: Floats, interval: float, span: Span, warn: Warn
+    ) -> list[Row]:
+        series = self._samples(probe.selector, *span, warn)
+        rows = summarise(probe.function, series, by, edges, interval)
+        self._is_sparse[_kind_of(probe.selector, by)] = len(series.labels) < _WORTH_GROUPING * len(rows)
+        return rows
+
+    def _samples(self, selector: Selector, start: float, end: float, warn: Warn) -> PackedSeries:
         selector, part = self._as_stored(selector)
 
-        def ask(first: int, last: int) -> list[Series]:
+        def ask(first: int, last: int) -> list[PackedSeries]:
             # One millisecond more, since Prometheus 2 includes a range's start and version 3 does not.
             form = {"query": f"{selector}[{last - first + 1}ms]", "time": f"{last / 1000:.3f}"}
-            return self._matrix("query", form, warn, part)
+            return [self._matrix("query", form, warn, part)]
 
         cuts = np.linspace(max(start, 0), end, 1 + max(1, math.ceil((end - start) / _LONGEST_RAW_QUERY)))
         spans = pairwise(round(1000 * cut) for cut in cuts)
         in_parts = self._splitters["samples"].in_parts
         parts = [series for first, last in spans for series in in_parts(ask, first, last, 0.001)]
-        found = (Series.tidy(one.labels, one.times, one.values).between(start, end) for one in _joined(parts))
-        return [one for one in found if one.times.size]
+        return PackedSeries.joined(parts).tidy_between(start, end)
 
     def last_seen(self, selectors: Sequence[Selector], start: float, end: float) -> float | None:
         seen = None
@@ -181,10 +190,11 @@ class Prometheus(Source):
             step = max(1, math.ceil((end - start) / 200))
             ends = np.arange(end, max(start, 0), -step)[::-1]
             queries = (f"count(count_over_time({selector}[{step}s]))" for selector in selectors)
-            found = [one for query in queries for one in self._range(query, ends, step, ignore_warning)]
+            answers = (self._range(query, ends, step, ignore_warning) for query in queries)
+            found = [answer.times.max() for answer in answers if answer.labels]
             if not found:
                 break
-            seen = end = max(float(one.times[-1]) for one in found)
+            seen = end = float(max(found))
             start = end - step
         return seen
 
@@ -197,38 +207,33 @@ class Prometheus(Source):
         selector, part = self._as_stored(probe.selector)
         if part and probe.function not in ("rate", "buckets"):
             return None  # the other functions skip native histograms
-        inner = _OVER_TIME[probe.function].format(f"{selector}[{_milliseconds(step)}]")
-        query = f"{ACROSS_SERIES[probe.function]} by ({','.join(map(show_label, sorted(by)))}) ({inner})"
-        rows: list[Row] = []
-        for one in self._range(query, ends, step, warn, part):
-            index = np.rint((one.times - ends[0]) / step)
-            inside = (index >= 0) & (index < len(ends))
-            values = np.full(len(ends), np.nan)
-            values[index[inside].astype(int)] = np.where(np.isfinite(one.values), one.values, MISSING)[inside]
-            rows.append((one.labels, values))
+        function, how = probe.function, ACROSS_SERIES[probe.function]
+        query = f"{_OVER_TIME[function]}({selector}[{_milliseconds(step)}])"
+        if is_grouped := bool(part) or not self._is_sparse.get(_kind_of(probe.selector, by)):
+            test = " >= 0" if function in _LEVELS else " > bool 0" if function == "count" else ""
+            query = f"{how} by ({','.join(map(show_label, sorted(by)))}) ({query}{test})"
+        series = self._range(query, ends, step, warn, part)
+        if function in _LEVELS:
+            series = series.where(series.values >= 0)
+        elif function == "count" and not is_grouped:
+            series = replace(series, values=np.sign(series.values))
+        groups = Groups(series.labels, by)
+        rows = groups.rows(groups.combine(function, _by_step(series, ends, step)))
         return _as_coverage(rows, step / interval) if rows and probe.function == "coverage" else rows
 
-    def _range(self, query: str, ends: Floats, step: float, warn: Warn, part: str = "") -> list[Series]:
-        def ask(first: int, stop: int) -> list[Series]:
+    def _range(self, query: str, ends: Floats, step: float, warn: Warn, part: str = "") -> PackedSeries:
+        def ask(first: int, stop: int) -> list[PackedSeries]:
             span = {"start": f"{ends[first]:.3f}", "end": f"{ends[stop - 1]:.3f}", "step": f"{step:.3f}"}
-            return self._matrix("query_range", {"query": query, **span}, warn, part)
+            return [self._matrix("query_range", {"query": query, **span}, warn, part)]
 
         cuts = pairwise([*range(0, len(ends), MAX_POINTS), len(ends)])
         in_parts = self._splitters["windows"].in_parts
-        return _joined([series for first, stop in cuts for series in in_parts(ask, first, stop, step)])
+        return PackedSeries.joined([one for first, stop in cuts for one in in_parts(ask, first, stop, step)])
 
-    def _matrix(self, endpoint: str, form: Form, warn: Warn, part: str = "") -> list[Series]:
-        """With `part`, the classic series of that name, from an answer of native histograms."""
-        data, kind = self._call(endpoint, form, warn), "histograms" if part else "values"
-        try:
-            found = [item for item in data["result"] or () if len(item.get(kind, ()))]
-            labels = [{key: str(value) for key, value in item["metric"].items() if value} for item in found]
-            pairs = [(own, item[kind]) for own, item in zip(labels, found, strict=True)]
-            if part:
-                return [one for own, rows in pairs for one in classic_series(own, rows, part)]
-            return [Series(own, *rows.T) for own, rows in pairs]
-        except (LookupError, TypeError, AttributeError):
-            raise QueryError(f"{self.name} answered a query with something other than series") from None
+    def _matrix(self, endpoint: str, form: Form, warn: Warn, part: str = "") -> PackedSeries:
+        if (series := series_in(self._call(endpoint, form, warn), part)) is None:
+            raise QueryError(f"{self.name} answered a query with something other than series")
+        return series
 
     def _call(self, endpoint: str, form: Form, warn: Warn) -> Any:
         url = self._url.copy_with(path=f"{self._url.path.rstrip('/')}/api/v1/{endpoint}")
@@ -239,11 +244,7 @@ class Prometheus(Source):
         )
         if not may_post and reply.status in _URL_TOO_LONG and is_long(form):
             raise _UrlTooLong(f"{shown(url)} answered HTTP {reply.status}")
-        try:
-            answer = json.loads(reply.body, object_hook=_compact)
-        except (ValueError, TypeError, LookupError, AttributeError, OverflowError, RecursionError):
-            answer = None
-        answer = answer if isinstance(answer, dict) else {}
+        answer = parse_answer(reply.body)
         if reply.status != 200 or answer.get("status") != "success":
             raise self._failure(shown(url), reply, answer)
         warnings = answer.get("warnings")

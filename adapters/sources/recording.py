@@ -11,8 +11,9 @@ from ...models.errors import InputError
 from ...models.files.text import MIB, decode_blocks, read_blocks
 from ..series.exposition import parse_exposition
 from ..series.probes import Probe
-from ..series.samples import Row, Series, combine, group_by
+from ..series.samples import Row, Series
 from ..series.selectors import NAME
+from ..series.summaries import Groups
 from ..systems.catalog import detect
 from ..systems.profile import Profile
 from .base import HeldSeries, Warn
@@ -39,11 +40,11 @@ class Snapshot(HeldSeries):
     def aggregate(
         self, probe: Probe, by: Collection[str], edges: Floats, interval: float, warn: Warn
     ) -> list[Row]:
-        def value(one: Series) -> Floats:
-            return np.ones(1) if probe.function in ("count", "coverage") else one.values
-
-        groups = group_by(self.samples(probe.selector, 0, self.TIME, warn), by)
-        return [(labels, combine(probe.function, [value(one) for one in group])) for labels, group in groups]
+        found = self.samples(probe.selector, 0, self.TIME, warn)
+        is_counted = probe.function in ("count", "coverage")
+        values = np.array([np.ones(1) if is_counted else one.values for one in found])
+        groups = Groups([one.labels for one in found], by)
+        return groups.rows(groups.combine(probe.function, values))
 
 
 class Sheets(HeldSeries):

@@ -7,6 +7,7 @@ questions are merged and the answer is dealt out. So the code that reads one clu
 import threading
 from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from ....models.core.observations import Floats
@@ -14,7 +15,7 @@ from ....models.errors import SourceError
 from ...series.probes import Probe
 from ...series.samples import Row, Series
 from ...series.selectors import NAME, Selector
-from ...sources.base import QueryError, Source, Warn, ignore_warning
+from ...sources.base import QueryError, Source, Span, Warn, ignore_warning
 from ...sources.http import TooLarge
 from ...sources.prometheus import SCRAPES_TO_AGGREGATE
 from .selectors import deal, is_narrow, union
@@ -113,7 +114,9 @@ class Member(Source):
 
     asks_in_turn = True
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, chosen_by: Collection[str] = ()) -> None:
+        """`chosen_by` are the labels of the cluster's own selector."""
+        self._chosen_by = frozenset(chosen_by)
         self.name, self.is_live, self._source = source.name, source.is_live, source
         self.has_retention = source.has_retention
         self.meeting: _Meeting | None = None
@@ -166,25 +169,39 @@ class Member(Source):
     def aggregate(
         self, probe: Probe, by: Collection[str], edges: Floats, interval: float, warn: Warn
     ) -> list[Row] | None:
-        def answer_all(questions: Sequence[_Question]) -> Sequence[list[Row] | None]:
-            selectors = [one.selector for one in questions]
-            merged = Probe(probe.function, union(selectors))
-            rows = self._source.aggregate(merged, by, edges, interval, _warn_all(questions))
-            return [None] * len(questions) if rows is None else deal(selectors, rows, lambda row: row[0])
-
         if edges[1] - edges[0] < (SCRAPES_TO_AGGREGATE - 0.01) * interval:
             return None
-        # Rows can be dealt out only by the labels that they keep. Coverage is judged against the fullest
-        # row of an answer, and a neighbour may once have been scraped more often.
-        fixed = _on(probe.selector, lambda label: label not in by or probe.function == "coverage")
-        kind = (
-            probe.function,
-            fixed,
-            frozenset(probe.selector.labels),
-            frozenset(by),
-            edges.tobytes(),
-            interval,
-        )
+        ask = partial(self._source.aggregate, by=by, edges=edges, interval=interval)
+        # Coverage is judged against the fullest row of an answer, and a neighbour may once have been
+        # scraped more often.
+        merged_by = () if probe.function == "coverage" else by
+        return self._rows(ask, probe, merged_by, (frozenset(by), edges.tobytes(), interval), warn)
+
+    def summarise(
+        self, probe: Probe, by: Collection[str], edges: Floats, interval: float, span: Span, warn: Warn
+    ) -> list[Row]:
+        if probe.selector.labels & self._chosen_by - {*by}:  # rows would not say whose they are
+            return super().summarise(probe, by, edges, interval, span, warn)
+        ask = partial(self._source.summarise, by=by, edges=edges, interval=interval, span=span)
+        return self._rows(ask, probe, by, (frozenset(by), edges.tobytes(), interval, span), warn) or []
+
+    def _rows(
+        self,
+        ask: Callable[..., list[Row] | None],
+        probe: Probe,
+        merged_by: Collection[str],
+        windows: Hashable,
+        warn: Warn,
+    ) -> list[Row] | None:
+        """Rows can be dealt out only by labels that they keep, so the others' matchers must be the same."""
+
+        def answer_all(questions: Sequence[_Question]) -> Sequence[list[Row] | None]:
+            selectors = [one.selector for one in questions]
+            rows = ask(Probe(probe.function, union(selectors)), warn=_warn_all(questions))
+            return [None] * len(questions) if rows is None else deal(selectors, rows, lambda row: row[0])
+
+        fixed = _on(probe.selector, lambda label: label not in merged_by)
+        kind = probe.function, fixed, frozenset(probe.selector.labels), windows
         rows: list[Row] | None = self._ask(kind, _Question(probe.selector, (0, 0), warn, answer_all))
         return rows
 

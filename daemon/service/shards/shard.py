@@ -12,6 +12,7 @@ from ....adapters.discovery.identity import Identity
 from ....adapters.observing.sharing.merging import Member, read_together
 from ....adapters.observing.sharing.meter import METER
 from ....adapters.observing.sharing.metered import MeteredPrometheus
+from ....adapters.series.selectors import Selector
 from ....adapters.sources.config import SourceConfig
 from ....models.core.running import Run, Threads
 from ....models.errors import GridcastError
@@ -118,7 +119,8 @@ class Shard:
     def _kept_for(self, job: Job) -> _Kept:
         kept = self._kept.get(job.key)
         if kept is None or kept.watcher.view.cycles != job.cycles:
-            member, records = Member(self._source_for(job.monitored.source)), pickle.loads(job.records)
+            source, records = job.monitored.source, pickle.loads(job.records)
+            member = Member(self._source_for(source), Selector.parse(source.selector).labels)
             kept = self._kept[job.key] = _Kept(
                 Watcher(job.monitored, records, job.storage, member), member, records
             )

@@ -20,7 +20,7 @@ from .objectives.objective import objectives_of
 from .policy import Policy
 from .recommendation import Headroom, Recommendation
 from .record.advice_log import Advice, AdviceLog, Calibration
-from .record.track_record import score_latest, track_record
+from .record.track_record import score_latest
 from .resources.changes import guard_conditions
 from .resources.guard import guarded
 from .resources.unmodelled import with_measured_resources
@@ -112,7 +112,7 @@ class _Cycle:
         self, model: Model, outlook: Outlook, measured: History, cautions: list[str]
     ) -> Recommendation:
         policy, recurring = policy_for(model, self.policy), self.cache.recurring(measured, outlook)
-        record = track_record(self.log.scores, {goal.metric for goal in objectives_of(policy, model)})
+        record = self.cache.record(self.log, {goal.metric for goal in objectives_of(policy, model)})
         outlook = at_cpu_peak(outlook, model, policy.shrink_delay)
         conditions, current, load = outlook.peak_settings(), outlook.configuration, outlook.load_ahead
 

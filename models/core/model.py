@@ -23,7 +23,7 @@ from .settings import Settings, assign, look_up
 if TYPE_CHECKING:
     from ..resources.resource import Resource
     from .history import History
-    from .observations import Observations
+    from .observations import Floats, Observations
 
 
 @dataclass(frozen=True)
@@ -72,6 +72,14 @@ class Model(Document):
     @abstractmethod
     def analyse(self) -> Prediction:
         """In milliseconds, since it is the search's prior. Intervals cover calibration error."""
+
+    def analyse_for(self, metrics: Collection[str]) -> Prediction:
+        """The same as `analyse`, but any other metric may be worked out only when it is read."""
+        return self.analyse()
+
+    def lower_bounds(self, sizes: Floats) -> Mapping[str, Floats]:
+        """By metric: for each of these sizes, a value that the analysis is sure to reach."""
+        return {}
 
     @abstractmethod
     def simulate(self, run: Run) -> Prediction:

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Collection
 from dataclasses import replace
 
 from ..core.capacity import Peak, find_peak
+from ..core.deferred import deferred
 from ..core.prediction import Effort, Prediction
 from ..core.running import Run
 from ..quantities.estimate import Estimate
@@ -87,6 +89,14 @@ def analyse(model: Grid) -> Prediction:
     return replace(
         prediction, metrics=metrics, effort=Effort(time.thread_time() - cpu, time.perf_counter() - wall)
     )
+
+
+def analyse_use(model: Grid, metrics: Collection[str]) -> Prediction:
+    """For metrics that say how full the servers are, which need neither latency nor its intervals."""
+    prediction = _completed(model, prediction_of(Solver(model), is_timed=False))
+    kept = {*metrics, "throughput", "memory_bytes_mean"}  # the others' intervals are worked out from these
+    figures = {name: value for name, value in prediction.metrics.items() if name in kept}
+    return deferred(_widened(model, replace(prediction, metrics=figures)), metrics, model.analyse)
 
 
 def _peak(model: Grid) -> Peak | None:

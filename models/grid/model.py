@@ -7,6 +7,7 @@ from pydantic import field_validator, model_validator
 
 from ..core.history import History
 from ..core.model import Evidence, Transition
+from ..core.observations import Floats
 from ..core.prediction import Prediction
 from ..core.running import Run
 from ..core.settings import Settings
@@ -24,6 +25,7 @@ from .description.parts import (
 from .laws import hits, machines
 from .laws.cache.remarks import cache_remarks
 from .laws.costly import costly_remarks, unexplained_cpu
+from .laws.least_cpu import least_utilization
 
 
 class GridModel(Grid):
@@ -45,6 +47,15 @@ class GridModel(Grid):
         from .engines import analyse
 
         return analyse(self)
+
+    def analyse_for(self, metrics: Collection[str]) -> Prediction:
+        from .engines import analyse_use
+
+        return analyse_use(self, metrics) if self.is_settled_by_analysis(metrics, ()) else self.analyse()
+
+    def lower_bounds(self, sizes: Floats) -> Mapping[str, Floats]:
+        least = least_utilization(self, sizes)
+        return {"cpu_utilization_max": least, "cpu_cores_max": least * self.cores}
 
     def simulate(self, run: Run) -> Prediction:
         from .engines import simulate

@@ -58,6 +58,8 @@ def _tidy(value: object) -> str:
 
 def parse_quantity(value: object, units: Mapping[str, float], expected: str) -> float:
     """A finite number, times its unit if it has one. `units` has lower-case names."""
+    if type(value) is float and math.isfinite(value):  # as in each copy of a model that a search makes
+        return value
     problem = ValueError(f"expected {expected}, not {str(value)[:60]!r}")
     match = _QUANTITY.fullmatch(_tidy(value)[:400])
     if not match or (match[2] and match[2] not in units):

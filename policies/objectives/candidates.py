@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cmp_to_key
 from typing import Any, Self
 
 from ...models.core.model import Model
@@ -66,9 +67,9 @@ class Candidate:
         return next((metrics[name] for name in _TIE_BREAKERS if name in metrics), None)
 
     @property
-    def rank(self) -> tuple[float, float]:
-        """The cheapest wins; among equals, the lowest mean latency."""
-        return self.cost, self.latency.mean if self.latency else 0.0
+    def rank(self) -> tuple[float, Any]:
+        """The cheapest wins; among equals, the lowest mean latency, which is read only then."""
+        return self.cost, cmp_to_key(_compare_latency)(self)
 
     def is_rough(self, objectives: Sequence[Objective]) -> bool:
         """Whether its verdict rests on figures for which the engine is known to be far off."""
@@ -82,6 +83,11 @@ class Candidate:
     def strain(self, objective: Objective) -> float | None:
         estimate = self.worst(objective)
         return objective.strain(objective.cautious(estimate)) if estimate else None
+
+
+def _compare_latency(one: Candidate, other: Candidate) -> int:
+    a, b = (candidate.latency.mean if candidate.latency else 0.0 for candidate in (one, other))
+    return (a > b) - (a < b)
 
 
 @dataclass(frozen=True)
@@ -184,7 +190,8 @@ class Evaluator:
             scenarios = [model, *(case.strike(model) for case in self.outage.cases)]
         except InputError as error:
             return replace(candidate, scenarios=(), rejection=Rejection("survive_failures", str(error)))
-        predictions = [scenario.analyse() for scenario in scenarios]
+        watched = [objective.metric for objective in self.objectives]
+        predictions = [scenario.analyse_for(watched) for scenario in scenarios]
         return self._evaluated(
             replace(candidate, scenarios=scenarios, predictions=predictions, simulated=False)
         )

@@ -17,6 +17,7 @@ from ..forecast.recurring import Recurring, recurring_hours
 from ..policy import Policy
 from ..recommendation import Recommendation
 from ..record.advice_log import AdviceLog
+from ..record.track_record import TrackRecord, track_record
 from ..search.sizing import Sizer
 from .fit import Fit, agree
 from .last_advice import repeated
@@ -46,9 +47,12 @@ class CycleCache:
 
     def __init__(self, explains: bool = True) -> None:
         self.work, self._explains = Work(), explains
+        self.phase = 0.0
+        """From 0 to 1: how much sooner its reviews come, so that a fleet's do not all fall in one cycle."""
         self._policy: tuple[Policy, object] | None = None
         self._advice: Recommendation | None = None
         self._recurring: tuple[object, Recurring] | None = None
+        self._record: tuple[object, TrackRecord] | None = None
         self._fit: Fit | None = None
         self._searched: Model | None = None
         self._sizers: list[tuple[Mapping[str, float | None], Sizer]] = []
@@ -62,7 +66,7 @@ class CycleCache:
             self._policy, self._advice, self._searched, self._sizers = (policy, options), None, None, []
         if not (self._advice and self._fit and history.ends.size) or self._fit.is_reconfigured(evidence):
             return None
-        return repeated(self._advice, history, policy)
+        return repeated(self._advice, history, policy, self.phase)
 
     def recurring(self, history: History, outlook: Outlook) -> Recurring:
         """The recurring hours, which are found again with the load's pattern, and with each fit."""
@@ -70,6 +74,12 @@ class CycleCache:
         if self._recurring is None or self._recurring[0] != key:
             self._recurring = key, recurring_hours(history)
         return self._recurring[1]
+
+    def record(self, log: AdviceLog, watched: Collection[str]) -> TrackRecord:
+        key = len(log.scores), log.scores[-1:], watched
+        if self._record is None or self._record[0] != key:
+            self._record = key, track_record(log.scores, watched)
+        return self._record[1]
 
     def is_score_due(self, log: AdviceLog, history: History) -> bool:
         """Always, unless nothing is explained: a backtest's model is scored every few hours."""

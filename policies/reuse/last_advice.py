@@ -13,20 +13,21 @@ from ..resources.changes import have_moved
 
 _LONGEST_BETWEEN_REVIEWS = 1800.0
 _REVIEWS_IN_A_HISTORY = 12  # a young history gains much from a little more data
+_SOONEST = 1 / 3  # of the time between reviews
 _MIX_SLACK, _MIX_FLOOR = 0.05, 0.02
 _PEAK_SLACK = 1.01
 _NEAR_THE_LIMIT = 0.8
 _LOAD_SLACK = 1.01
 
 
-def repeated(advice: Recommendation, history: History, policy: Policy) -> Recommendation | None:
+def repeated(advice: Recommendation, history: History, policy: Policy, phase: float) -> Recommendation | None:
     """The advice of a full cycle, brought up to date; None if it is due for review or anything happened."""
     outlook, now = advice.outlook, float(history.ends[-1])
     if outlook is None or advice.recommended is None or outlook.is_stale:
         return None
     span = outlook.now - float(history.starts[0])
     life = min(_LONGEST_BETWEEN_REVIEWS, policy.shrink_delay, span / _REVIEWS_IN_A_HISTORY)
-    if not 0 <= now - outlook.now < life:
+    if not 0 <= now - outlook.now < life * (1 - _SOONEST * phase):
         return None
     if advice.schedule and advice.schedule.next_change and now >= advice.schedule.next_change.start:
         return None

@@ -50,7 +50,7 @@ class Descent:
 
     def furthest_with_room(self, best: Candidate, result: SearchResult) -> Candidate:
         """With no data to move, one step may go as far as the cheapest that leaves the margin."""
-        between = [c for c in result.candidates if c.feasible and best.cost < c.cost < self.present.cost]
+        between = [c for c in result.examined if c.feasible and best.cost < c.cost < self.present.cost]
         return next(filter(self.has_room, [best, *sorted(between, key=lambda c: c.rank)]), best)
 
     def one_step_towards(self, best: Candidate, must_hold: bool = True) -> Candidate | None:

@@ -111,10 +111,16 @@ class _Decision:
 
     def _is_below_policy(self) -> bool:
         """The policy allows nothing as small as what runs."""
-        allowed = [candidate for candidate in self.search.candidates if candidate.possible]
+        search = self.search
+        return self._are_all_larger(search.examined) and self._are_all_larger(search.candidates)
+
+    def _are_all_larger(self, candidates: Sequence[Candidate]) -> bool:
+        allowed = (candidate for candidate in candidates if candidate.possible)
         return all(self._shrinks(self.optimum.current, candidate.configuration) for candidate in allowed)
 
     def _is_clearly_faster(self, best: Candidate) -> bool:
+        if best.configuration == self.optimum.current and not best.simulated:
+            return False
         now = self.sizer.assess(self.optimum.current, self.outlook.load_ahead, exists=True).latency
         return bool(best.latency and now and best.latency.mean < _WORTHWHILE_LATENCY * now.mean)
 
@@ -151,7 +157,7 @@ class _Decision:
         if not (self.present.hour and self.present.rejection):  # which names its own time
             cause = f"{at_peak(self.sizer.model, self.outlook, self.outlook.load_needed)}, {cause}"
         problem = f"On {show_configuration(self.optimum.current, best.configuration)}, {cause}"
-        safe = [c for c in self.search.candidates if not self._shrinks(c.configuration)]
+        safe = [c for c in self.search.examined if not self._shrinks(c.configuration)]
         safe = [c for c in safe if not c.is_rough(self.sizer.evaluator.objectives)]
         step = best_of([c for c in safe if c.simulated]) or best_of(safe)
         if not self._shrinks(best.configuration):

@@ -2,8 +2,9 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Literal
 
 import numpy as np
@@ -13,7 +14,7 @@ from ...models.core.running import Run, ignore_progress
 from ...models.machines.machine import MACHINE
 from ..objectives.candidates import Candidate, Evaluator
 from .by_price import assess_by_price
-from .space import Axes, axes_of, combinations
+from .space import Axes, axes_of, combinations, count_too_small
 
 Method = Literal["auto", "bayes", "exhaustive", "analytic"]
 """`auto` is `bayes`, unless the analytic engine leaves nothing for simulation to find out."""
@@ -32,16 +33,23 @@ _LEAST_LATENCY_GAIN = 0.004
 @dataclass(frozen=True)
 class SearchResult:
     axes: Axes
-    candidates: Sequence[Candidate]
+    examined: Sequence[Candidate]
+    """Every feasible candidate, and the largest that is not."""
     best: Candidate | None
     cut_short: bool = False
     """The time budget ended before simulation had settled the answer."""
+    too_small: Sequence[Callable[[], Candidate]] = ()
+    """The sizes that a bound has ruled out, which are analysed only to be shown."""
+
+    @cached_property
+    def candidates(self) -> Sequence[Candidate]:
+        return [*(assess() for assess in self.too_small), *self.examined]
 
     @property
     def evaluations(self) -> dict[str, int]:
         return {
-            "analytic": sum(bool(candidate.predictions) for candidate in self.candidates),
-            "simulation": sum(candidate.simulated for candidate in self.candidates),
+            "analytic": sum(bool(candidate.predictions) for candidate in self.examined),
+            "simulation": sum(candidate.simulated for candidate in self.examined),
         }
 
 
@@ -55,6 +63,8 @@ def search(model: Model, evaluator: Evaluator, method: Method, run: Run) -> Sear
     axes = axes_of(evaluator.policy, model)
     if evaluator.machines:
         axes[MACHINE] = evaluator.machines.worth_trying(model, RUNNERS_UP)
+    if method == "analytic" and (screened := _screened(model, evaluator, axes, run)):
+        return screened
     is_open_ended = method == "analytic" or (method != "exhaustive" and evaluator.policy.search is None)
     if evaluator.machines and method != "exhaustive":
         candidates = assess_by_price(model, evaluator, axes, run, _REACH, RUNNERS_UP)
@@ -70,6 +80,20 @@ def search(model: Model, evaluator: Evaluator, method: Method, run: Run) -> Sear
         return result
     # The analytic model was too hopeful for the sizes within reach.
     return _simulated(_assess(model, evaluator, axes, run, math.inf), evaluator, axes, method, run, deadline)
+
+
+def _screened(model: Model, evaluator: Evaluator, axes: Axes, run: Run) -> SearchResult | None:
+    """A search of sizes alone, which begins where they stop being too small. None if that settles nothing."""
+    path = model.size_path
+    if [*axes] != [path] or not (first := count_too_small(model, evaluator, axes[path])):
+        return None
+    smaller = [partial(evaluator.assess, model, {path: size}) for size in axes[path][:first]]
+    examined = _assess(model, evaluator, {path: axes[path][first:]}, run, _REACH)
+    if (best := best_of(examined)) is None or best.is_rough(evaluator.objectives):
+        return None
+    while smaller and not any(one.scenarios and one.cost < best.cost for one in examined):
+        examined.insert(0, smaller.pop()())
+    return SearchResult(axes, examined, best, too_small=smaller)
 
 
 def _assess(model: Model, evaluator: Evaluator, axes: Axes, run: Run, reach: float) -> list[Candidate]:

@@ -29,13 +29,13 @@ def cheaper_neighbours(result: SearchResult, chosen: Candidate) -> list[Candidat
     neighbours = []
     for path, values in result.axes.items():
         others = {knob: value for knob, value in chosen.settings.items() if knob != path}
-        line = [c for c in result.candidates if all(c.settings[knob] == others[knob] for knob in others)]
+        line = [c for c in result.examined if all(c.settings[knob] == others[knob] for knob in others)]
         cheaper = [candidate for candidate in line if candidate.cost < chosen.cost]
         if modelled := [candidate for candidate in cheaper if candidate.scenarios]:
             neighbours.append(max(modelled, key=lambda candidate: candidate.cost))
         elif path == chosen.model.size_path and (position := values.index(chosen.settings[path])):
-            neighbours.append(line[position - 1])
-    below = [c for c in result.candidates if c.scenarios and c.cost < chosen.cost]
+            neighbours += [c for c in line if c.settings[path] == values[position - 1]]
+    below = [c for c in result.examined if c.scenarios and c.cost < chosen.cost]
     if below:
         level = max(candidate.cost for candidate in below)
         runner_up = min((c for c in below if c.cost == level), key=lambda c: (not c.stable, c.rank))
@@ -54,7 +54,7 @@ def explain_choice(result: SearchResult, evaluator: Evaluator, best: Candidate) 
     ]
     if neighbours and neighbours[0].rejection:
         return neighbours[0].rejection.binding, reasons
-    if any(candidate.scenarios and candidate.cost < best.cost for candidate in result.candidates):
+    if any(candidate.scenarios and candidate.cost < best.cost for candidate in result.examined):
         tightest = max(
             evaluator.objectives, key=lambda objective: best.strain(objective) or 0.0, default=None
         )
@@ -95,10 +95,10 @@ def explain_failure(result: SearchResult, evaluator: Evaluator) -> tuple[str, li
 
 def unpredicted_objectives(result: SearchResult, evaluator: Evaluator) -> list[str]:
     """A clause for each of the policy's objectives on a metric that the model does not predict."""
-    predictions = [p for candidate in result.candidates for p in candidate.predictions if not p.saturated]
-    known = {metric for prediction in predictions for metric in prediction.metrics}
+    predictions = [p for candidate in result.examined for p in candidate.predictions if not p.saturated]
+    stated = (objective.metric for objective in evaluator.objectives if not objective.is_default)
+    lacking = [metric for metric in stated if not any(metric in p.metrics for p in predictions)]
+    known = sorted({metric for p in predictions for metric in p.metrics}) if lacking else []
     return [
-        f"the model does not predict {objective.metric}{did_you_mean(objective.metric, sorted(known))}"
-        for objective in evaluator.objectives
-        if known and not objective.is_default and objective.metric not in known
+        f"the model does not predict {metric}{did_you_mean(metric, known)}" for metric in lacking if known
     ]

@@ -55,7 +55,7 @@ class Sizer:
             self._verdicts[key] = self.evaluator.assess(self._at_load(load), settings, exists)
         verdict = self._verdicts[key]
         searched = self._searches.get((load, self.method))
-        for candidate in searched.candidates if searched else ():
+        for candidate in searched.examined if searched else ():
             if candidate.simulated and candidate.configuration == verdict.configuration:
                 return candidate
         return verdict

@@ -5,8 +5,11 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from ...models.core.model import Model
 from ...models.errors import InputError
+from ..objectives.candidates import Evaluator
 from ..policy import MAX_CANDIDATES, Policy
 
 Axes = dict[str, list[Any]]
@@ -42,6 +45,17 @@ def _check(model: Model, path: str, values: list[Any]) -> None:
         except InputError as error:
             if isinstance(value, str) or model.setting(path) is None:
                 raise error from None
+
+
+def count_too_small(model: Model, evaluator: Evaluator, sizes: Sequence[Any]) -> int:
+    """How many of these sizes, from the smallest on, are sure to break a ceiling. All are scored at once."""
+    if not all(isinstance(size, int) and size > 0 for size in sizes):
+        return 0
+    bounds, breaks = model.lower_bounds(np.array(sizes, float)), np.zeros(len(sizes), bool)
+    for objective in evaluator.objectives:
+        if objective.is_ceiling and objective.sureness >= 0 and objective.metric in bounds:
+            breaks |= bounds[objective.metric] > objective.limit
+    return int(np.cumprod(breaks).sum())
 
 
 def combinations(axes: Axes) -> Iterator[dict[str, Any]]:

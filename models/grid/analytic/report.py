@@ -82,7 +82,8 @@ def server_work(solver: Solver) -> Floats:
     return solver.servers.work(solver.rate)
 
 
-def prediction_of(solver: Solver) -> Prediction:
+def prediction_of(solver: Solver, is_timed: bool = True) -> Prediction:
+    """Without `is_timed` it has no latency, and the grid must have neither locks nor an admission limit."""
     model, live, work = solver.model, solver.model.table().live, server_work(solver)
     busy = (work * slowdown(model, work))[live] / model.core_count
     utilizations = np.minimum(busy + (1 - busy) * model.idle_cpu / model.cores, 1.0)
@@ -92,7 +93,9 @@ def prediction_of(solver: Solver) -> Prediction:
         figures, classes = {"throughput": carried} if carried else {}, dict[str, Figures]()
         warnings.append(f"Overloaded: {_OVERLOADS[solver.overload]}.")
     else:
-        figures, classes = _requests(solver)
+        figures, classes = (
+            _requests(solver) if is_timed else ({"throughput": solver.rate, "abort_ratio": 0.0}, {})
+        )
         figures |= solver.timing.parts
         if model.admission == "reject":
             figures["rejection_ratio"] = max(1 - solver.limits.survival, 0.0)

@@ -7,12 +7,21 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import binary_dilation, minimum_filter1d
 
 from ...core.observations import Flags, Signal
 from ...fitting.regression import Floats, robust_spread
 from .cache.kind import is_cache
-from .evidence.arrays import average, carried, common_limit, filled, highest, latest, spread_out, typical
+from .evidence.arrays import (
+    average,
+    carried,
+    common_limit,
+    filled,
+    highest,
+    latest,
+    lowest_nearby,
+    spread_out,
+    typical,
+)
 from .evidence.topology import Topology
 
 _LEAST_ERROR = 0.015
@@ -52,7 +61,7 @@ class MemoryFit:
         is_sharp = np.isfinite(memory) & (topology.lengths <= 2 * topology.lengths[-1])
         each = np.full(memory.shape, np.nan)
         for alike in (is_sharp & topology.settled, is_sharp & ~topology.settled):
-            each[alike] = minimum_filter1d(np.where(alike, memory, np.inf), _TOOTH_WINDOWS, axis=1)[alike]
+            each[alike] = lowest_nearby(np.where(alike, memory, np.inf), _TOOTH_WINDOWS)[alike]
         return each
 
     @cached_property
@@ -81,7 +90,7 @@ class MemoryFit:
         """
         topology = self.topology
         is_resized = np.nan_to_num(np.diff(carried(topology.servers), prepend=np.nan)) != 0
-        transit = binary_dilation(self._is_moving | is_resized) if is_resized.size else is_resized
+        transit = ~lowest_nearby(~(self._is_moving | is_resized), 3)
         for first in np.flatnonzero(is_resized):
             soon = self._is_moving[first:] & (topology.ends[first:] < topology.ends[first] + _LONGEST_WAIT)
             transit[first : first + int(np.argmax(soon))] = True

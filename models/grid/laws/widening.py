@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -60,7 +61,11 @@ class Widening:
         self.timing = math.hypot(self.errors.latency, _FOR_LATENCY * self.reshaping, overreach)
         self.pace = self.timing * self._waiting_share()
         self.plain = prediction.metrics if prediction.engine == "analytic" else solve(model).metrics
-        self.ends = [solve(self._worsened(side * Z_95)).metrics for side in (1, -1)]
+        self._solve = solve
+
+    @cached_property
+    def ends(self) -> list[Metrics]:
+        return [self._solve(self._worsened(side * Z_95)).metrics for side in (1, -1)]
 
     def widened(self) -> Prediction:
         metrics = {name: self._widened(name, estimate) for name, estimate in self.prediction.metrics.items()}
@@ -80,7 +85,7 @@ class Widening:
     def _widened(self, name: str, estimate: Estimate) -> Estimate:
         model = self.model
         if name.startswith("memory"):
-            return with_log_error(estimate, *self._memory_reach())
+            return with_log_error(estimate, *self._memory_reach)
         if name.startswith("cpu"):
             reach = Z_95 * math.hypot(self.cpu[name.rpartition("_")[2]], self.pace)
             lean = reach / Z_95 * self.lean / (self.speed or 1.0)
@@ -99,12 +104,12 @@ class Widening:
         return with_log_error(estimate, math.hypot(min(0.0, *moves), own), math.hypot(max(0.0, *moves), own))
 
     def _widened_ratio(self, name: str, estimate: Estimate) -> Estimate:
+        if name == "abort_ratio" and self.model.protocol != "two-phase-commit":
+            return estimate
         mean, plain = estimate.mean, self.plain.get(name, estimate).mean
         moves = [end[name].mean - plain if name in end else 1.0 for end in self.ends if name in self.plain]
         own = Z_95 * 2 * self.timing * mean * (1 - mean)
         if name == "abort_ratio":
-            if self.model.protocol != "two-phase-commit":
-                return estimate
             own = math.hypot(own, Z_95 * self.errors.abort_ratio)
         return with_error(
             estimate, math.hypot(min([0.0, *moves]), own), math.hypot(max([0.0, *moves]), own), 1.0
@@ -199,6 +204,7 @@ class Widening:
             return 0.0
         return latency.mean / (latency.mean + workload.think_time)
 
+    @cached_property
     def _memory_reach(self) -> tuple[float, float]:
         """Down and up. What a resize changes may be less than it seems, and more only if the base is less."""
         used, seen = self.prediction.metrics["memory_bytes_mean"].mean, self.calibration.configurations

@@ -1,6 +1,9 @@
 """This module reduces arrays over servers and over time, so that NaN stays unknown and never becomes zero."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from ....core.observations import Flags
 from ....fitting.regression import Floats
@@ -75,3 +78,13 @@ def spread_out(indices: np.ndarray, most: int) -> np.ndarray:
         if len(indices) <= most
         else indices[np.linspace(0, len(indices) - 1, most).round().astype(int)]
     )
+
+
+def lowest_nearby(values: NDArray[Any], width: int) -> NDArray[Any]:
+    """The least of the `width` windows around each. SciPy has this too, but takes long to import."""
+    lowest = values.copy()
+    for shift in range(1, width // 2 + 1):
+        np.minimum(lowest[..., shift:], values[..., :-shift], out=lowest[..., shift:])
+        if shift <= (width - 1) // 2:
+            np.minimum(lowest[..., :-shift], values[..., shift:], out=lowest[..., :-shift])
+    return lowest

@@ -1,0 +1,28 @@
+"""This module bounds the busiest server's CPU from below, for many sizes at once.
+
+Whatever the protocol, some server looks up each read and some server takes each write. The busiest server
+does at least an even share of that, so a size that is too small even for this needs no analysis.
+"""
+
+import numpy as np
+
+from ..description.grid import Grid
+from ..description.keys import Floats
+from .work import work_of
+
+_SLACK = 0.97  # the solver charges servers of nearly equal load alike
+
+
+def least_utilization(model: Grid, sizes: Floats) -> Floats:
+    """By size, with the model's other settings as they are. Zero where no bound is known."""
+    is_open = model.rate is not None and not model.admission_limit and not model.failed
+    if not is_open or model.protocol in ("two-phase-commit", "leader") or model.is_replica_set:
+        return np.zeros(len(sizes))
+    work, demands = work_of(model), model.demands
+    is_direct = model.routing == "owner" or model.protocol == "quorum"
+    reading = work.reads * (demands.get if is_direct else min(demands.get, demands.serve))
+    cores = model.load * (reading + work.writes * demands.put) / sizes
+    if model.has_shards and model.routing == "owner" and model.read_from == "primary":
+        cores = cores * (model.replication or 1)  # only one server of each shard takes them
+    busy = cores * (model.batching.scale(cores, model.busy_cores) if model.batching else 1.0)
+    return np.asarray(np.minimum(_SLACK * (busy + model.idle_cpu) / model.cores, 1.0))

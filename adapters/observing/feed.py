@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from pathlib import Path
 
 import numpy as np
@@ -67,7 +67,7 @@ class Feed:
         self._is_shared = shared is not None
         self._survey: Survey | None = None
         self._cache = WindowCache()
-        self._cycles = 0
+        self._cycles, self._phase = 0, 0.0
         self._read_until = 0.0
         self._fetched: tuple[list[str], Span] | Exception | None = None
         self._history_file = storage / HISTORY_FILE if storage and config.prometheus else None
@@ -136,8 +136,12 @@ class Feed:
         self._save_history()
         return seen.until(_last_complete(seen, allow_silence=self.is_live and until is None))
 
-    def fetch(self, until: float | None = None) -> None:
-        """The part of the next `observe` that waits on the source, for doing beside other clusters'."""
+    def fetch(self, until: float | None = None, phase: float = 0.0) -> None:
+        """The part of the next `observe` that waits on the source, for doing beside other clusters'.
+
+        `phase`, from 0 to 1, moves the queries that only some cycles send to other cycles.
+        """
+        self._phase = phase
         try:
             span = self.span(until)
             survey = self._look(span)
@@ -201,25 +205,30 @@ class Feed:
             since = self._read_until - _LONGEST_DELAY if 0 < self._read_until <= span[1] else span[0]
             self._survey.add_names((since, span[1]))
         # The first looks may come before there are enough scrapes to tell their interval.
-        if self._cycles < 3 or not self._cycles % _CYCLES_BETWEEN_LOOKS:
+        if self._cycles < 3 or not self._since_look:
             self._survey.look(span)
         return self._survey
 
+    @property
+    def _since_look(self) -> int:
+        return (self._cycles + int(self._phase * _CYCLES_BETWEEN_LOOKS)) % _CYCLES_BETWEEN_LOOKS
+
     def _tiers(self, span: Span) -> list[Floats]:
         """Age is counted from the last data, so that a long silence does not coarsen what came before."""
-        interval, step = self.survey.interval, self.config.step
+        interval = self.survey.interval
+        cut = partial(lay_out, interval=interval, step=self.config.step, phase=self._phase)
         start, end = span[0], span[1] - interval  # a window is complete once the scrape after it has arrived
         if (silence := self.survey.silent_since(span)) is None:
-            return lay_out(start, end, interval, step)
-        before = lay_out(start, silence, interval, step)
-        return lay_out(float(before[0][-1]) if before else silence, end, interval, step) + before
+            return cut(start, end)
+        before = cut(start, silence)
+        return cut(float(before[0][-1]) if before else silence, end) + before
 
     def _read(self, tiers: list[Floats], span: Span) -> list[str]:
         """Fills the cache. Returns notes on what went wrong."""
         self._cache.keep_only(tiers)
         self.survey.targets.forget_before(span[0])
         fresh_after = min(self._read_until, span[1]) - _LONGEST_DELAY - 2 * self.survey.interval
-        retry_old = self._cycles % _CYCLES_BETWEEN_LOOKS == 1
+        retry_old = 1 in (self._cycles, self._since_look)
         readings = []
         for tier in tiers:
             is_recent = tier[1] - tier[0] < 1.5 * (tiers[0][1] - tiers[0][0])

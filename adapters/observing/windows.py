@@ -31,15 +31,17 @@ def _edges(start: float, end: float, length: float) -> Floats:
     return np.round(np.arange(first, last + 1) * float(length), 3)
 
 
-def lay_out(start: float, end: float, interval: float, step: float | None) -> list[Floats]:
-    """The edges of each tier of equal windows, newest tier first."""
+def lay_out(
+    start: float, end: float, interval: float, step: float | None, phase: float = 0.0
+) -> list[Floats]:
+    """The edges of each tier of equal windows, newest tier first. `phase` puts off merging them."""
     length = step or shortest_window(interval)
     longest = max(_LONGEST, (end - start) / _MOST_OF_THE_LONGEST)
     tiers = []
     while True:
         longer = _next_length(length)
         stride = _MERGED_AT_ONCE * longer
-        boundary = math.floor((end - WINDOWS_PER_TIER * length) / stride) * stride
+        boundary = math.floor((end - WINDOWS_PER_TIER * length) / stride - phase) * stride
         is_last = step or longer > 1.1 * longest or boundary - longer < start
         tiers.append(_edges(start if is_last else boundary, end, length))
         if is_last:

@@ -121,11 +121,12 @@ class Watcher:
     def brief(self) -> ClusterView:
         return self.view
 
-    def fetch(self, until: float | None) -> None:
+    def fetch(self, until: float | None, phase: float) -> None:
         """Reads ahead for the next cycle, which is also where a failure shows."""
         began = time.monotonic()
+        self._cache.phase = phase
         with suppress(GridcastError):
-            self._feed_for(self.monitored).fetch(until)
+            self._feed_for(self.monitored).fetch(until, phase)
         self._fetch_seconds = time.monotonic() - began
 
     def fail(self, cause: str) -> None:

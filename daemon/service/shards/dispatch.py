@@ -17,6 +17,9 @@ BATCH_SIZE = 50
 _BATCHES_AT_ONCE = 2  # of one source on one worker: one waits for Prometheus while the other computes
 _FEWEST_FOR_A_WORKER = 4  # clusters; fewer are not worth a process's memory
 _ATTEMPTS = 3
+_LONGEST_TURN = 5.0  # seconds, beside its part of the budget, for which a cluster may keep others waiting
+_SIDE_WORKER = -1  # the shard of the clusters that need longer
+_MOST_ON_THE_SIDE = 10  # if more need longer, it is the machine that is slow
 
 log = logging.getLogger(__name__)
 
@@ -42,15 +45,16 @@ class Dispatcher:
         """Starts a cycle for each cluster that is neither in one nor resting, and does not wait for it."""
         with self._lock:
             self._place(watchers)
-            in_use = len(set(self._placed.values())) or 1
+            in_use = len(set(self._placed.values()) - {_SIDE_WORKER}) or 1
             # The daemon's own process, which finds the clusters, takes a share too.
-            METER.limits = limits = template.limits.shared_by(in_use + 1)
+            METER.limits = limits = template.limits.shared_by(len({*self._placed.values()} or {0}) + 1)
             template = replace(template, limits=limits, threads=max(1, template.threads // in_use))
             due = [one for one in watchers if not one.is_busy and one.rests_until <= time.monotonic()]
             due = [one for one in due if not (only_new and one.cycles)]
+            phases = {} if template.once else self._phases(watchers)
             threads = [
-                threading.Thread(target=self._see_through, args=(*batch, template), daemon=True)
-                for batch in self._batches(due)
+                self._thread(shard, batch, replace(template, phase=phases.get(batch[0].key, 0.0)))
+                for shard, batch in self._batches(due)
             ]
             for watcher in due:
                 watcher.is_busy = True
@@ -71,18 +75,34 @@ class Dispatcher:
                 watcher.shard = self._placed[watcher.key] = shard
                 sizes[shard] += 1
 
-    def _batches(
-        self, watchers: Sequence[RemoteWatcher]
-    ) -> Iterator[tuple[int, threading.Semaphore, list[RemoteWatcher]]]:
+    def _batches(self, watchers: Sequence[RemoteWatcher]) -> Iterator[tuple[int, list[RemoteWatcher]]]:
         groups: dict[tuple[int, int], list[RemoteWatcher]] = {}
         for watcher in sorted(watchers, key=_order):
-            if (connection := connection_of(watcher.monitored.source)) not in self._connections:
-                self._connections.append(connection)
-            groups.setdefault((watcher.shard or 0, self._connections.index(connection)), []).append(watcher)
-        for place, group in groups.items():
-            lane = self._lanes.setdefault(place, threading.Semaphore(_BATCHES_AT_ONCE))
+            groups.setdefault((watcher.shard or 0, self._source_of(watcher)), []).append(watcher)
+        for (shard, _), group in groups.items():
             for first in range(0, len(group), BATCH_SIZE):
-                yield place[0], lane, group[first : first + BATCH_SIZE]
+                yield shard, group[first : first + BATCH_SIZE]
+
+    def _phases(self, watchers: Sequence[RemoteWatcher]) -> dict[Key, float]:
+        batches = [batch for _, batch in self._batches(watchers) if len(batch) > BATCH_SIZE / 2]
+        return {one.key: index / len(batches) for index, batch in enumerate(batches) for one in batch}
+
+    def _thread(self, shard: int, watchers: list[RemoteWatcher], template: Batch) -> threading.Thread:
+        place = shard, self._source_of(watchers[0])
+        lane = self._lanes.setdefault(place, threading.Semaphore(_BATCHES_AT_ONCE))
+        return threading.Thread(target=self._see_through, args=(shard, lane, watchers, template), daemon=True)
+
+    def _source_of(self, watcher: RemoteWatcher) -> int:
+        if (connection := connection_of(watcher.monitored.source)) not in self._connections:
+            self._connections.append(connection)
+        return self._connections.index(connection)
+
+    def _turn_on(self, shard: int, template: Batch) -> float:
+        """The seconds for which a cluster may compute there, before it is moved to the side worker."""
+        is_full = list(self._placed.values()).count(_SIDE_WORKER) >= _MOST_ON_THE_SIDE
+        if shard == _SIDE_WORKER or is_full or template.once or not self.shards.shares_disk:
+            return template.patience
+        return min(template.patience, _LONGEST_TURN + (template.max_seconds or 0.0))
 
     def _see_through(
         self, shard: int, lane: threading.Semaphore, watchers: list[RemoteWatcher], template: Batch
@@ -94,10 +114,18 @@ class Dispatcher:
             watcher.is_busy = False
             self._finished(watcher)
 
+        def move_aside(key: Key) -> None:
+            with self._lock:
+                left[key].shard = self._placed[key] = _SIDE_WORKER
+                self._thread(_SIDE_WORKER, [left.pop(key)], template).start()
+
         def take(outcome: Outcome) -> None:
             METER.add(outcome.served)
-            left[outcome.key].take(outcome, template.patience)
-            finish(outcome.key)
+            if outcome.is_hung and turn < template.patience:
+                move_aside(outcome.key)
+            else:
+                left[outcome.key].take(outcome, template.patience)
+                finish(outcome.key)
 
         def fail(key: Key, cause: str) -> None:
             if not template.once:
@@ -107,14 +135,17 @@ class Dispatcher:
 
         attempts, cause = _ATTEMPTS, ""
         with lane:
+            turn = self._turn_on(shard, template)
             while left and attempts and not self._is_closed:
                 try:
                     jobs = [watcher.job(self.shards.shares_disk) for watcher in left.values()]
                     dropped = self._dropped.pop(shard, [])
-                    self.shards.run(shard, replace(template, jobs=jobs, dropped=dropped), take)
+                    self.shards.run(shard, replace(template, jobs=jobs, patience=turn, dropped=dropped), take)
                 except Lost as lost:
                     cause = str(lost)
-                    if lost.culprit in left and not self._is_closed:
+                    if lost.culprit in left and not self._is_closed and turn < template.patience:
+                        move_aside(lost.culprit)
+                    elif lost.culprit in left and not self._is_closed:
                         left[lost.culprit].rest(template.patience)
                         fail(lost.culprit, cause)
                     if lost.culprit:

@@ -43,6 +43,8 @@ class Batch:
     method: Method = "auto"
     once: bool = False
     dropped: Sequence[Key] = ()
+    phase: float = 0.0
+    """From 0 to 1. Batches differ in it, so that they do their occasional work in different cycles."""
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ class OnDask:
         try:
             if (home := self._home_of(shard)) is None and self._fallback:
                 raise SourceError("the Dask scheduler has no workers")
-            # Dask cannot stop a thread, so a cycle that is stuck can only be left behind.
+            # Dask cannot kill a thread, so a cycle that is stuck in compiled code can only be left behind.
             longest = batch.patience * (2 + len(batch.jobs) / 5)
             outcomes = self._dask.call(partial(_run_batch, batch), home, longest)
         except (SourceError, OSError) as error:

@@ -74,7 +74,12 @@ class RemoteWatcher:
             self._load_former()
         is_other = _servers(outcome.identity) != _servers(self._identity)
         self._identity = outcome.identity
-        if outcome.log or is_other or self._is_unsaved or not self.cycles % _CYCLES_BETWEEN_SAVES:
+        if (
+            outcome.log
+            or is_other
+            or self._is_unsaved
+            or not (self.cycles + hash(self.key)) % _CYCLES_BETWEEN_SAVES
+        ):
             self._save()
 
     def fail(self, cause: str) -> None:

@@ -22,13 +22,10 @@ from ....policies.search.cheapest import SearchResult
 from ..publish import render_view
 from ..watcher import ClusterView, Watcher
 from .messages import Batch, Job, Key, Outcome
+from .time_limit import Overdue, time_limit
 
 _FORGOTTEN_AFTER = 3 * 3600.0  # a Dask worker outlives the daemons that used it
 _COLD_AT_ONCE = 13  # reading a whole history takes several times the memory that keeping it does
-
-
-class Overdue(BaseException):
-    """Raised into a cycle that has computed for too long. No `except Exception` of a library can stop it."""
 
 
 def connection_of(source: SourceConfig) -> SourceConfig:
@@ -43,6 +40,9 @@ def given_up(seconds: float) -> str:
 def packed(view: ClusterView) -> bytes:
     """Without the search and the advice log, which change seldom and travel on their own."""
     advice = replace(view.recommendation, search=None)
+    if outlook := advice.outlook:  # pages show no other series than the load
+        history = replace(outlook.history, metrics={}, conditions={}, peaks={}, resources={}, classes={})
+        advice = replace(advice, outlook=replace(outlook, history=history))
     error = view.error if isinstance(view.error, GridcastError | None) else RuntimeError(repr(view.error))
     return pickle.dumps(replace(view, recommendation=advice, advice_log=AdviceLog(), error=error))
 
@@ -87,7 +87,7 @@ class Shard:
     """Batches may be read side by side, but only one cluster is advised at a time."""
 
     watches_clock: bool = False
-    """Whether a search must notice by itself that it is overdue, where no signal can tell it."""
+    """Whether it must itself stop a cycle that is overdue, since no signal will."""
     _kept: dict[Key, _Kept] = field(default_factory=dict)
     _sources: list[tuple[SourceConfig, MeteredPrometheus]] = field(default_factory=list)
     _lock: threading.Lock = field(default_factory=threading.Lock)
@@ -105,7 +105,9 @@ class Shard:
             *(cold[first : first + _COLD_AT_ONCE] for first in range(0, len(cold), _COLD_AT_ONCE)),
         ]
         for group in groups:
-            readers = [(kept.member, partial(kept.watcher.fetch, batch.until)) for _, kept in group]
+            readers = [
+                (kept.member, partial(kept.watcher.fetch, batch.until, batch.phase)) for _, kept in group
+            ]
             read_together(readers)
             for job, kept in group:
                 yield job.key, partial(self._advise, job, kept, batch)
@@ -135,16 +137,11 @@ class Shard:
         return found[0] if found else self._sources[-1][1]
 
     def _advise(self, job: Job, kept: _Kept, batch: Batch) -> Outcome:
-        watcher, records, deadline = kept.watcher, kept.records, time.monotonic() + batch.patience
-
-        def check(done: float) -> None:
-            if time.monotonic() > deadline and self.watches_clock:
-                raise Overdue
-
-        run = Run(batch.seed, max_seconds=batch.max_seconds, workers=Threads(batch.threads), progress=check)
-        is_hung = False
+        watcher, records, is_hung = kept.watcher, kept.records, False
+        run = Run(batch.seed, max_seconds=batch.max_seconds, workers=Threads(batch.threads))
         try:
-            watcher.cycle(run, nullcontext(), batch.until, batch.method, batch.once)
+            turn = time_limit(batch.patience) if self.watches_clock else nullcontext()
+            watcher.cycle(run, turn, batch.until, batch.method, batch.once)
         except Overdue:
             is_hung = True
             watcher.fail(given_up(batch.patience))

@@ -7,13 +7,14 @@ import queue
 import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing.connection import Connection
-from types import CodeType, FrameType
+from types import FrameType
 
 from .messages import Batch, Key, Outcome
-from .shard import Overdue, Shard
+from .shard import Shard
+from .time_limit import Overdue, calls_of, is_compiling
 
 _NICENESS = 5  # so that the daemon answers a scrape at once, while every core is busy
 
@@ -30,17 +31,6 @@ class _Forwarder(logging.Handler):
         trace = record.exc_info and logging.Formatter().formatException(record.exc_info)
         plain = {"msg": record.getMessage(), "args": None, "exc_info": None, "exc_text": trace or None}
         self._send("log", 0, vars(record) | plain)
-
-
-def _calls(frame: FrameType | None) -> Iterator[CodeType]:
-    while frame:
-        yield frame.f_code
-        frame = frame.f_back
-
-
-def _is_compiling() -> bool:
-    stacks = sys._current_frames().values()
-    return any("/numba/core/" in code.co_filename for frame in stacks for code in _calls(frame))
 
 
 class Worker:
@@ -77,11 +67,11 @@ class Worker:
 
     def _interrupt(self, _: int, frame: FrameType | None) -> None:
         """Only a cycle is interrupted, and never a message on its way out."""
-        calls = {code.co_qualname for code in _calls(frame)}
+        calls = {code.co_qualname for code in calls_of(frame)}
         if "Watcher.cycle" in calls and "Worker.send" not in calls:
-            if not _is_compiling():
+            if not is_compiling():
                 raise Overdue
-            self._begin()  # a simulator is compiled once, and under a CPU quota that can take minutes
+            self._begin()
 
     def _listen(self) -> None:
         try:

@@ -108,6 +108,19 @@ def test_a_fit_that_throws_hangs_or_is_stuck_costs_no_other_cluster_its_advice(u
         assert page.candidates and page.advice and page.resource_charts[0].observed
 
 
+def test_a_slow_fit_is_finished_on_a_worker_of_its_own_while_the_others_go_on(url, monkeypatch, tmp_path):
+    (gate := tmp_path / "gate").touch()
+    slow = FAULTS.replace("while size in (10, 12)", f"while size == 14 and os.path.exists({str(gate)!r})")
+    monkeypatch.setattr(processes, "PROGRAM", f"import os{slow}{processes.PROGRAM}")
+    config = config_of(url, [0, 4], cycle_timeout="1h", budget="1s")
+    with serving(config, processes.Processes(1)) as service:
+        views = until(service, "the other's cycles", lambda view: view.cycles > 2 or view.name == "c4")
+        assert not views["c4"].cycles
+        gate.unlink()
+        views = until(service, "advice for both", lambda view: view.recommendation.recommended)
+    assert [view.failures for view in views.values()] == [0, 0]
+
+
 def test_growth_stands_and_nothing_shrinks_while_prometheus_is_slow_away_or_partial(url):
     fault, over = [""], threading.Event()
 

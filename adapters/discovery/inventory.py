@@ -1,7 +1,9 @@
 """This module lists the servers of one system in a source, with what each says of its cluster."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -122,9 +124,10 @@ class Inventory:
         return tuple(sorted((label, value) for label, value in labels.items() if label in self._kept))
 
     def _learn_layout(self, current: Sequence[Labels]) -> None:
-        self._scope_labels = [*SITE_LABELS, *NAMESPACE_LABELS, *self._profile.cluster]
+        usual = (*SITE_LABELS, *NAMESPACE_LABELS, *self._profile.cluster)
+        self._scope_labels = [label for label in usual if label in self._kept]
         self._shared_pods: set[tuple[Scope, str]] = set()
-        for label in REGION_LABELS:
+        for label in filter(self._kept.__contains__, REGION_LABELS):
             places = {(self._key(one), one[label]) for one in current if label in one}
             if len(places) > len({key for key, _ in places}) and label not in self._scope_labels:
                 self._scope_labels.insert(0, label)
@@ -134,12 +137,11 @@ class Inventory:
         self._shared_pods = {key for key, names in served.items() if len(names) > 1}
 
     def _scope(self, labels: Labels) -> Scope:
-        return tuple(
-            (name, labels[name]) for name in self._scope_labels if name in labels and name in self._kept
-        )
+        return tuple([(name, labels[name]) for name in self._scope_labels if name in labels])
 
     def _own_pod(self, labels: Labels) -> str:
-        pod = first_label(labels, POD_LABELS)
+        if not (pod := first_label(labels, POD_LABELS)):
+            return ""
         is_remote = "://" in labels.get("instance", "") or first_label(labels, self._profile.server)
         return "" if is_remote or (self._scope(labels), pod) in self._shared_pods else pod
 
@@ -186,14 +188,14 @@ class Inventory:
         if probe not in self._probes:
             edges, by = np.array([self._recent, self._span[1]]), {NAME, *self._kept}
             series = [] if join_of(probe.selector) else self._expanded(probe.selector, self._recent)
-            parts: dict[str, Floats] = {}
+            unknown = partial(np.full, self.present.shape, np.nan)
+            parts: dict[str, Floats] = defaultdict(unknown)
             rows = summarise(probe.function, PackedSeries.of(series), by, edges, self._survey.interval)
             for labels, value in rows:
                 if server := self._servers.get(self._key(labels)):
-                    values = parts.setdefault(labels.get(NAME, ""), np.full(self.present.shape, np.nan))
-                    values[self._rows[server]] = np.fmax(values[self._rows[server]], value)
-            unknown = np.full(self.present.shape, np.nan)
-            self._probes[probe] = combine(probe.function, [*parts.values()] or [unknown])
+                    own = parts[labels.get(NAME, "")][self._rows[server]]
+                    np.fmax(own, value, out=own)
+            self._probes[probe] = combine(probe.function, [*parts.values()] or [unknown()])
         return self._probes[probe]
 
     def buckets(self, probe: Probe) -> dict[float, Floats]:

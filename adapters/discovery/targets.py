@@ -19,7 +19,10 @@ UNNAMED = "server"
 
 
 def first_label(labels: Labels, names: Iterable[str]) -> str:
-    return next((labels[name] for name in names if name in labels), "")
+    for name in names:  # not a generator, since this runs for every series of a fleet
+        if name in labels:
+            return labels[name]
+    return ""
 
 
 def host_of(labels: Labels) -> str:

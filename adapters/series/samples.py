@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
+from statistics import median
 
 import numpy as np
 
@@ -38,10 +40,9 @@ class Series:
 
 def scrape_interval(series: Iterable[Series]) -> float | None:
     """The upper quartile of the gaps, since two unlabelled replicas interleave short gaps with long."""
-    gaps = [
-        np.quantile(np.diff(one.times[-50:]), 0.75, method="lower") for one in series if one.times.size > 1
-    ]
-    return max(float(f"{np.median(gaps):.2g}"), 0.01) if gaps else None
+    each = (sorted(b - a for a, b in pairwise(one.times[-50:].tolist())) for one in series)
+    gaps = [own[3 * (len(own) - 1) // 4] for own in each if own]
+    return max(float(f"{median(gaps):.2g}"), 0.01) if gaps else None
 
 
 def combine(function: Function, parts: Sequence[Floats]) -> Floats:

@@ -35,7 +35,10 @@ POLICY = {"objectives": {"cpu_utilization_max": {"max": "25%"}}}
 
 
 def first_clusters(count):
-    return f'{{namespace=~"{"|".join(f"team-{index:04}" for index in range(count))}"}}'
+    digits = len(str(count)) - 1
+    pattern = "|".join(f"{index:04}" for index in range(count))
+    pattern = "0" * (4 - digits) + "[0-9]" * digits if count == 10**digits else pattern
+    return f'{{namespace=~"team-({pattern})"}}'
 
 
 class Bench:

@@ -1,9 +1,10 @@
 """A fleet on a real Prometheus, which shares this machine. It needs `prometheus` on the PATH.
 
-python -m benchmarks.fleet recommend scan daemon faults --clusters 1000 --before OLD/.venv/bin/gridcast
+python -m benchmarks.fleet recommend backtest scan daemon faults --clusters 1000 --before OLD/.venv/bin/gridcast
 
 recommend   one cluster of 12 servers, with nothing compiled and then again; then at other scales
 recording   the same from a file, with its pods' series; give it after `recommend`, which compiles
+backtest    two weeks of 12 servers, from a file
 scan        up to 100 clusters, cold; then a tenth of them
 daemon      the first advice for every cluster, some minutes of cycles and scrapes, and `kill -9`
 faults      each fault in turn; give it after `daemon`
@@ -29,7 +30,7 @@ from tests.lab.processes import Processes
 
 from .faults import SABOTEUR, Faults, stored
 from .meters import Watch, timed, usage
-from .store import LARGE, Store, selector
+from .store import LARGE, Store, fortnight, selector
 
 POLICY = {"objectives": {"cpu_utilization_max": {"max": "25%"}}}
 
@@ -69,6 +70,11 @@ class Bench:
         history.write(path)
         for name, command in self.commands.items():
             timed(f"{name}: recording", command, "recommend", path, "--json", **self._cache(name))
+
+    def backtest(self):
+        path = fortnight(self.processes.folder / "fortnight.om.gz")
+        for name, command in self.commands.items():
+            timed(f"{name}: backtest", command, "backtest", path, "--policy", self.policy, "--json")
 
     def scan(self):
         for count in (most := min(self.options.clusters, 100), most // 10):
@@ -148,7 +154,9 @@ class Bench:
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("cases", nargs="+", choices=("recommend", "recording", "scan", "daemon", "faults"))
+    parser.add_argument(
+        "cases", nargs="+", choices=("recommend", "recording", "backtest", "scan", "daemon", "faults")
+    )
     parser.add_argument("--clusters", type=int, default=100)
     parser.add_argument("--scrape-interval", type=float, default=60, metavar="SECONDS")
     parser.add_argument("--minutes", type=float, default=10, help="for which the daemon's cycles are counted")

@@ -38,8 +38,9 @@ def timed(title, *command, **environment):
         out.seek(0)
         answer = json.load(out)
     seconds, cpu = time.monotonic() - began, sum(os.times()[2:4]) - sum(before[2:4])
-    advised = sum(bool(one["recommended"]) for one in answer.get("clusters", [answer]))
-    print(f"{title}: {seconds:.1f} s, {cpu:.1f} CPU-s, {most:.0f} MiB; {advised} advised")
+    advised = sum(bool(one.get("recommended")) for one in answer.get("clusters", [answer]))
+    count = f"; {advised} advised" if advised else ""
+    print(f"{title}: {seconds:.1f} s, {cpu:.1f} CPU-s, {most:.0f} MiB{count}")
 
 
 def family(text, name):

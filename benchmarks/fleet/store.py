@@ -3,6 +3,7 @@
 import json
 import signal
 import time
+from functools import partial
 
 import numpy as np
 
@@ -27,15 +28,15 @@ def _scrapes(place, now, interval):
     return np.concatenate([r.scrape_times(place, a - b, step, now - b) for a, b, step in stretches])
 
 
-def _cluster(seed, size, now, interval, **labels):
+def _cluster(seed, size, now, scrapes, **labels):
     """Its primaries peak at between 10% and 40% CPU, so some clusters must grow and some may shrink."""
     random = np.random.default_rng(seed)
-    minutes = np.arange(now - 8 * DAY, now + _AHEAD + 120, 60)
+    minutes = np.arange(now - 15 * DAY, now + _AHEAD + 120, 60)
     daily = 0.65 + 0.35 * np.cos(2 * np.pi * (minutes / DAY - random.random()))
     rates = random.uniform(1300, 6300) * daily * random.lognormal(0, 0.03, minutes.size)
     shares = random.uniform(0.92, 1.08, size // 2)
     for place in range(size):
-        times, is_primary = _scrapes(place, now, interval), place < size // 2
+        times, is_primary = scrapes(place), place < size // 2
         served = shares[place % len(shares)] * np.interp(times, minutes, 60 * np.cumsum(rates))
         cost = r.REQUEST_CPU if is_primary else r.WRITE_SHARE * r.COPY_CPU
         steps = np.diff(r.IDLE * (times - minutes[0]) + cost * served, prepend=0)
@@ -54,6 +55,12 @@ def _cluster(seed, size, now, interval, **labels):
             yield one
 
 
+def fortnight(path):
+    """A recording of one such cluster, scraped every 5 minutes."""
+    scrapes = partial(r.scrape_times, seconds=14 * DAY, interval=300)
+    return r.write(list(_cluster(0, SIZES[0], r.END, scrapes, job="redis")), path)
+
+
 class Store:
     """A folder that has been filled before is used again, until its samples run out."""
 
@@ -64,13 +71,12 @@ class Store:
         self.start()
         if not filled.exists():
             now = time.time()
+            scrapes = partial(_scrapes, now=now, interval=interval)
             for index in range(clusters):
                 labels = {"job": "redis", "namespace": f"team-{index:04}"}
-                found = _cluster(index, SIZES[index % len(SIZES)], now, interval, **labels)
+                found = _cluster(index, SIZES[index % len(SIZES)], now, scrapes, **labels)
                 servers.remote_write(self.url, list(found))
-            servers.remote_write(
-                self.url, list(_cluster(clusters, 10 * SIZES[0], now, interval, job="large"))
-            )
+            servers.remote_write(self.url, list(_cluster(clusters, 10 * SIZES[0], now, scrapes, job="large")))
             filled.write_text(json.dumps({"clusters": clusters, "interval": interval, "until": now + _AHEAD}))
         held = json.loads(filled.read_text())
         if held["clusters"] < clusters or held["interval"] != interval or held["until"] < time.time():

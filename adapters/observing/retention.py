@@ -2,8 +2,9 @@
 
 from ...models.core.observations import Observations
 from ...models.quantities.display import show_duration
+from ...models.quantities.units import DAY
 from ..sources.base import Span
-from ..sources.config import DAY, SourceConfig
+from ..sources.config import SourceConfig
 
 _ENOUGH = 0.8  # of the window
 

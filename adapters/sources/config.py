@@ -8,11 +8,10 @@ from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from ...models.files.documents import Document, FilePath
 from ...models.files.yaml_text import Parsed
-from ...models.quantities.units import Seconds
+from ...models.quantities.units import DAY, Seconds
 from ..series.selectors import NAME, Matcher, Selector
 from .http_config import HttpConfig, OneOrMore, Url
 
-DAY = 86400.0
 MAX_WINDOW = 400 * DAY
 MAX_STEPS = 200_000
 MAX_SCRAPE_TARGETS = 1000

@@ -1,6 +1,6 @@
 """A fleet on a real Prometheus, which shares this machine. It needs `prometheus` on the PATH.
 
-python -m benchmarks.fleet recommend backtest scan daemon faults --clusters 1000 --before OLD/.venv/bin/gridcast
+python -m benchmarks.fleet recommend backtest scan daemon faults --clusters 1000 --before OLD/bin/gridcast
 
 recommend   one cluster of 12 servers, with nothing compiled and then again; then at other scales
 recording   the same from a file, with its pods' series; give it after `recommend`, which compiles

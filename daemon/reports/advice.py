@@ -14,7 +14,7 @@ from ...models.quantities.words import (
 )
 from ...policies.objectives.objective import Objective
 from ...policies.recommendation import Recommendation
-from ...policies.resources.wording import show_range
+from ...policies.resources.wording import show_time_range
 from ...policies.safety.shrinking import shrinks
 from ...policies.search.explain import NOTHING_SMALLER, at_peak
 from .costs import choices_table, cost_lines, is_move, move_headline, move_steps
@@ -175,7 +175,11 @@ def _resources(advice: Recommendation) -> list[list[str]]:
             show_ratio(one.utilization),
             show_ratio(one.peak),
             show_ratio(one.ceiling) if one.ceiling else "none",
-            "-" if not one.runs_out else f"in {show_range(one.runs_out)}" if one.runs_out.mean else "now",
+            "-"
+            if not one.runs_out
+            else f"in {show_time_range(one.runs_out)}"
+            if one.runs_out.mean
+            else "now",
         ]
         for one in advice.resources
     ]

@@ -14,7 +14,7 @@ from ...models.quantities.words import (
 )
 from ...policies.search.breaking_point import Break, LoadTest, Ramp
 from .html import render
-from .prediction import show_capacity, show_range
+from .prediction import show_capacity, show_load_range
 
 _COLUMNS = {
     "cpu_utilization_max": "busiest CPU",
@@ -51,7 +51,7 @@ def _break(ramp: Ramp, found: Break) -> str:
         return f"{subject} holds until saturation."
     if not load.mean:
         return f"{subject} is broken at any load."
-    return f"{subject} breaks at {ramp.model.show_load(load.mean)}{show_range(load)}."
+    return f"{subject} breaks at {ramp.model.show_load(load.mean)}{show_load_range(load)}."
 
 
 def _findings(test: LoadTest) -> list[tuple[str, list[str]]]:

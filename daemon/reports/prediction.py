@@ -11,14 +11,14 @@ from ...models.quantities.words import show_load
 _MOST_ROWS = 40
 
 
-def show_range(load: Estimate) -> str:
+def show_load_range(load: Estimate) -> str:
     """For example, " (62,000 to 110,000)"; nothing for an exact figure."""
     low, high = (show_load(end, "").strip() for end in (load.low, load.high))
     return f" ({low} to {high})" if low != high else ""
 
 
 def show_capacity(capacity: Estimate) -> str:
-    return show_load(capacity.mean) + show_range(capacity)
+    return show_load(capacity.mean) + show_load_range(capacity)
 
 
 def prediction_lines(prediction: Prediction) -> list[str]:

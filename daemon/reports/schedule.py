@@ -5,8 +5,9 @@ from datetime import UTC, datetime
 from typing import Literal
 
 from ...models.quantities.display import show_duration, show_number, table
+from ...models.quantities.units import DAY
 from ...models.quantities.words import show_moment, show_setting
-from ...policies.schedule.schedule import DAY, Schedule
+from ...policies.schedule.schedule import Schedule
 
 Format = Literal["table", "csv", "keda"]
 

@@ -9,6 +9,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
+DAY = 86400.0
+"""In seconds."""
 _SECONDS = {
     name: seconds
     for seconds, names in {

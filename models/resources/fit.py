@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..core.observations import Floats
-from .trend import DAY
+from ..quantities.units import DAY
 from .usage import Usage
 
 _ERROR = {"data": 0.01, "nothing": 0.0}

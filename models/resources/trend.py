@@ -10,8 +10,8 @@ import numpy as np
 
 from ..core.observations import Floats
 from ..quantities.estimate import Estimate
+from ..quantities.units import DAY
 
-DAY = 86400.0
 _BLOCKS_A_SEASON = 24
 _FEWEST_BLOCKS = 6
 _LEAST_RISE = 0.003  # of the limit, over the time looked at

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from ..core.observations import Flags, Floats, Observations
+from ..quantities.units import DAY
 from .layout import Layout, averaged, last_known, rearranged
 from .resource import Resource, signal_name
-from .trend import DAY, Trend, find_trend
+from .trend import Trend, find_trend
 
 _STALE = 900.0  # seconds without a value, or 5 windows if that is longer, after which it counts as unseen
 _REFUSALS_REMEMBERED = 7 * DAY

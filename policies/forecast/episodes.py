@@ -12,8 +12,9 @@ import numpy as np
 
 from ...models.core.history import History
 from ...models.core.observations import Flags, Floats
+from ...models.quantities.units import DAY
 
-DAY, WEEK = 86400.0, 7 * 86400.0
+WEEK = 7 * DAY
 _LOAD_BANDS = 8
 _NOTABLE = 0.15  # of what the load explains
 _REACH = 2700.0  # seconds on each side: old windows are long, so work is compared and not its peak

@@ -18,10 +18,11 @@ from ...models.core.model import Model
 from ...models.core.observations import Floats
 from ...models.errors import InputError
 from ...models.quantities.display import show_duration, show_number
+from ...models.quantities.units import DAY
 from ...models.quantities.words import show_moment, state_metric
 from ..objectives.hour import Hour
 from ..recommendation import Recommendation
-from .episodes import DAY, WEEK, Episode, Excess, expected_from_load
+from .episodes import WEEK, Episode, Excess, expected_from_load
 from .load import sustained
 
 _LEAST_CORES = 0.03  # on each server

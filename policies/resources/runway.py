@@ -8,9 +8,10 @@ from ...models.core.history import History
 from ...models.core.model import Model
 from ...models.core.prediction import Prediction
 from ...models.quantities.estimate import Estimate
+from ...models.quantities.units import DAY
 from ...models.resources.fit import FORESIGHT
 from ...models.resources.resource import Resource
-from ...models.resources.trend import DAY, Trend
+from ...models.resources.trend import Trend
 from ...models.resources.usage import Usage
 from ..objectives.objective import Objective
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 from ...models.quantities.display import show_count, show_duration, show_ratio
 from ...models.quantities.estimate import Estimate
+from ...models.quantities.units import DAY
 from ...models.quantities.words import sentence, show_day, show_moment, state_metric
 from ...models.resources.fit import FORESIGHT
 from ...models.resources.resource import Resource
-from ...models.resources.trend import DAY
 from ..objectives.outage import Outage
 from ..policy import Policy
 from .runway import Runway
@@ -29,7 +29,7 @@ def _rounded_up(amount: float, resource: Resource) -> float:
     return math.ceil(amount / step - 1e-6) * step
 
 
-def show_range(seconds: Estimate) -> str:
+def show_time_range(seconds: Estimate) -> str:
     """For example, "about 6 days (5.2 to 7.1 days)"."""
     units = ((DAY, "days"), (3600.0, "hours"), (60.0, "minutes"), (1.0, "seconds"))
     length, unit = next((unit for unit in units if seconds.mean >= 1.5 * unit[0]), units[-1])
@@ -82,7 +82,7 @@ class Account:
             return []
         state = state_metric(runway.metric, runway.utilization, "is")
         down = f" with {self.outage} down," if self.runway.after_failures > 1 + _NOTABLE else ""
-        when = show_range(runway.passes_ceiling)
+        when = show_time_range(runway.passes_ceiling)
         passes = f"so{down} it passes its ceiling of {show_ratio(runway.ceiling)} in {when}"
         return [" ".join([sentence(f"{state} and rising by {self._pace()}, {passes}"), *self._end(False)])]
 
@@ -150,7 +150,7 @@ class Account:
         date = (
             f", around {show_day(self.now + end.mean, self.now)}" if self.now and end.mean > 2 * DAY else ""
         )
-        lines = [f"{pace} runs out in {show_range(end)}{date}{then}."]
+        lines = [f"{pace} runs out in {show_time_range(end)}{date}{then}."]
         if trend.span < 1.5 * DAY:
             lines.append(f"That rests on only {show_duration(trend.span)} of growth, which may not go on.")
         return lines

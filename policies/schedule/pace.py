@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ...models.quantities.display import show_duration
+from ...models.quantities.units import DAY
 from ..forecast.outlook import Outlook
 from ..policy import Policy
-from .schedule import DAY
 
 _BACK_OFF = 6
 _BETWEEN_STEPS = 3 * 3600.0

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ...models.quantities.display import show_duration, show_ratio
+from ...models.quantities.units import DAY
 from ...models.quantities.words import show_moment
 from ..forecast.bins import BIN
 from ..forecast.load import Forecast
@@ -18,7 +19,7 @@ from .following import HORIZON, Start, Stretch, follow
 from .ladder import Ladder, ladder_of
 from .margins import less_overlap, model_margin
 from .notes import event_notes, following_note, standing_note
-from .schedule import DAY, Schedule, entries_of
+from .schedule import Schedule, entries_of
 
 _REPEATED_GROWTH = 1.15
 _LEAST_SAVING, _LARGE_SAVING = 0.1, 0.25

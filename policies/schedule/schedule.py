@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-DAY = 86400.0
+from ...models.quantities.units import DAY
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 from ...core.history import Replay
 from ...fitting.intervals import with_error, with_log_error
 from ...quantities.estimate import Estimate
+from ...quantities.units import DAY
 from ..description.batch_cluster import BatchCluster
 from ..description.fit import NOISE_FACTOR, Fit
 from ..description.job_sample import Column
@@ -16,7 +17,6 @@ from ..description.metrics import Metrics, Schedule, measure
 from ..simulator.experiment import play, workload_of
 from .log_window import LogWindow
 
-_DAY = 86400.0
 _FEWEST_STRETCHES = 6  # into which a short log is cut
 _SCHEDULER_PASS = 0.01  # of the mean job: waits below this are the scheduler's pace, whatever the size
 
@@ -31,7 +31,7 @@ class JobReplay(Replay):
 
     @property
     def stretch(self) -> float:
-        return min(self.log_window.sample.period / _FEWEST_STRETCHES, _DAY)
+        return min(self.log_window.sample.period / _FEWEST_STRETCHES, DAY)
 
     def _metrics(self, starts: Column, nodes: int, start: float, end: float) -> Metrics:
         sample, origin = self.log_window.sample, self.log_window.start

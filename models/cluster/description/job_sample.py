@@ -9,10 +9,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...files.documents import Document
-from ...quantities.units import Count, Seconds
+from ...quantities.units import DAY, Count, Seconds
 
 MAX_SAMPLED_JOBS = 50_000
-_DAY = 86400.0
 _FEWEST_DAYS = 4
 _BLOCKS = 8
 
@@ -63,7 +62,7 @@ class JobSample(Document):
     def resampled(self, seed: int, number: int) -> Jobs:
         """Blocks of time, drawn with replacement, keep bursts. Whole days keep the daily rhythm too."""
         jobs, random = self.recorded(), np.random.default_rng([abs(seed), number])
-        days = round(self.period / _DAY)
+        days = round(self.period / DAY)
         if days >= _FEWEST_DAYS:
             blocks = min(days, 4 * _BLOCKS)
             origins = random.integers(days, size=blocks) * self.period / days

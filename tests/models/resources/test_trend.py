@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from gridcast.models.resources.trend import DAY, find_trend
+from gridcast.models.quantities.units import DAY
+from gridcast.models.resources.trend import find_trend
 
 
 def trend_of(shape, days, noise=0.0, seed=0, step=1800.0):

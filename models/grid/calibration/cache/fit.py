@@ -8,6 +8,7 @@ import numpy as np
 
 from ....core.observations import Signal
 from ....fitting.regression import Floats
+from ....quantities.units import DAY
 from ...description.grid import Grid
 from ..evidence.arrays import latest, ratio, total
 from ..evidence.topology import Topology
@@ -16,7 +17,6 @@ from .kind import is_cache
 from .measurement import FEWEST_LOOKUPS, Spell, lookups_of
 from .phases import Phases
 
-_DAY = 86400.0
 _FEWEST_WINDOWS = 3
 _MOST_SPELLS = 8
 _DRIFT = 0.03  # of the workload from one spell to another, in the log of the odds
@@ -79,7 +79,7 @@ def _spells(phases: Phases, data: Floats) -> list[Spell]:
         if windows.sum() < _FEWEST_WINDOWS:
             continue
         whole = Spell(phases, windows, data)
-        recent = Spell(phases, windows & (ends > ends[windows][-1] - _DAY), data)
+        recent = Spell(phases, windows & (ends > ends[windows][-1] - DAY), data)
         # A cache that has room today may have needed it all on the busiest day of the week.
         spells.append(recent if recent.is_full else whole)
     return spells

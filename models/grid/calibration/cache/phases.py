@@ -10,6 +10,7 @@ import numpy as np
 
 from ....core.observations import Flags, Signal
 from ....fitting.regression import Floats
+from ....quantities.units import DAY
 from ..evidence.arrays import carried, filled
 from ..evidence.topology import Topology
 
@@ -17,7 +18,7 @@ _FULL = 0.97  # of the limit, where no series counts evictions
 _EMPTIED = 0.6  # a fall to this share within a window is a restart or a flush
 _RESIZED = 0.02
 _RISING = 1.02  # over the last third of the time since a server began to fill
-_RISING_BY_DAYS, _DAY = 1.05, 86400.0  # one day's peak may pass another's by chance
+_RISING_BY_DAYS = 1.05  # one day's peak may pass another's by chance
 _TOO_SOON = 4  # windows after a change, in which a server that does not evict may still be filling
 _UNSETTLED = 2  # windows after a resize, which hold its burst of evictions
 
@@ -92,6 +93,6 @@ def _windows_to_fill(level: Floats, ends: Floats, evicting: Flags, saw_start: bo
     height = np.maximum.accumulate(level[:until])
     age = ends[:until] - ends[0]
     earlier = (np.searchsorted(age, 2 * age / 3, side="right") - 1).clip(0)
-    rising = np.flatnonzero(height > np.where(age > _DAY, _RISING_BY_DAYS, _RISING) * height[earlier] + 10)
+    rising = np.flatnonzero(height > np.where(age > DAY, _RISING_BY_DAYS, _RISING) * height[earlier] + 10)
     # The window in which it reaches its limit is partly one of filling.
     return min(int(rising[-1]) + 2, len(level)) if rising.size else 0

@@ -58,12 +58,15 @@ def score_latest(advice_log: AdviceLog, history: History) -> Score | None:
     now = float(history.ends[-1])
     configuration = configuration_of(history)
     scored_until = advice_log.scores[-1].time if advice_log.scores else 0.0
-    before_resize = [
-        old
-        for old in advice_log.calibrations
-        if old.time >= scored_until and any(old.configuration.get(k) != v for k, v in configuration.items())
-    ]
     unscored = [old for old in advice_log.calibrations if old.time >= scored_until]
+
+    def is_other(earlier: Calibration | Score) -> bool:
+        return any(earlier.configuration.get(path) != value for path, value in configuration.items())
+
+    # A fit is kept for hours, so the one that advised a resize may well have been scored before it.
+    in_use = [old for old in advice_log.calibrations if old.time < scored_until][-1:]
+    is_resized = bool(advice_log.scores) and is_other(advice_log.scores[-1])
+    before_resize = [old for old in in_use * is_resized + unscored if is_other(old)]
     stored = before_resize[-1] if before_resize else unscored[0] if unscored else advice_log.calibrations[-1]
     # A young history is scored sooner. A long stretch would average a curve over too wide a range of load.
     length = float(np.clip((now - history.starts[0]) / 12, 10.0, 300.0))

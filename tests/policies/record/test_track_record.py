@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from gridcast.policies.record.advice_log import AdviceLog, Score
-from gridcast.policies.record.track_record import track_record
+from gridcast.policies.record.advice_log import AdviceLog, Calibration, Score
+from gridcast.policies.record.track_record import score_latest, track_record
 from tests.policies.cycles import HOUR, advice_on, cycles, servers, why
 from tests.policies.safety.test_scenarios import BUSY, falling
 from tests.synthetic import EVEN, START, Grid, wave
@@ -35,6 +35,14 @@ def test_a_resize_is_scored_by_the_model_from_before_it():
     (score,) = [score for score in advice_log.scores if score.after_resize]
     assert (score.predicted_at, score.configuration["servers"]) == (START + HOUR, 9)
     assert advice.record.after_resizes[CPU].error < 0.1
+
+
+def test_a_resize_is_scored_once_by_a_kept_model_that_was_scored_before_it():
+    grid = Grid(EVEN, BUSY, 2 * HOUR).change(1.3 * HOUR, {"servers": 9}, rebalancing=200)
+    advice_log = AdviceLog(calibrations=[Calibration(START + HOUR, EVEN.to_data(), EVEN.configuration())])
+    for hours in (1.2, 1.5, 1.7):
+        advice_log.add_score(score_latest(advice_log, EVEN.history(grid.evidence(hours * HOUR))))
+    assert [score.after_resize for score in advice_log.scores] == [False, True, False]
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 # Each list has the exporters in one order: jmx_exporter with default names (lower case, then not) and with its
-# example rules, scriptable JMX, criteo, instaclustr, MCAC, and k8ssandra's Management API.
+# example rules, scriptable JMX, criteo, instaclustr, MCAC, and k8ssandra's Management API. The last keeps
+# Cassandra's capitals in its labels' values, which MCAC lowers.
 extends: generic
 title: Apache Cassandra, through any of the common exporters
 proven: live
@@ -9,7 +10,7 @@ detect:
   - cassandra_stats{name=~"${criteo}:clientrequest:read.*:latency:count"}
   - cassandra_client_request_latency_seconds_count{operation="read"}
   - mcac_client_request_latency_total{request_type="read"}
-  - org_apache_cassandra_metrics_client_request_latency_count{request_type="read"}
+  - org_apache_cassandra_metrics_client_request_latency_count{request_type=~"[Rr]ead"}
 family: (org_apache_cassandra|cassandra|mcac)_.+
 cluster: [cassandra_cluster, datacenter, cassandra_datacenter, dc]
 model: {protocol: quorum, placement: balanced, replication: 3}
@@ -19,6 +20,8 @@ words:
   requests: org_apache_cassandra_metrics_(clientrequest_count|ClientRequest_(Latency_)?Count)
   operations: Read|Write|RangeSlice|CASRead|CASWrite|ViewWrite
   pools: org_apache_cassandra_metrics_(threadpools_value|ThreadPools_Value)
+  detector: org_apache_cassandra_net_(FailureDetector|failuredetector)_
+  dropped: org_apache_cassandra_metrics_(droppedmessage_count|DroppedMessage_(Dropped_)?Count)
   # A series with no keyspace is the node's total, system tables included.
   users: keyspace!~"|system(_.*)?"
 helpers:
@@ -30,7 +33,8 @@ helpers:
     - rate(cassandra_stats{name="${criteo}:clientrequest:read:totallatency:count"}) / 1e6
     - rate(cassandra_client_request_latency_seconds_sum{operation="read",consistency=""})
     - rate(cassandra_client_request_latency_seconds_sum{operation="read"})
-    - rate(org_apache_cassandra_metrics_client_request_total_latency{request_type="read"}) / 1e6
+    - rate(mcac_client_request_total_latency_total{request_type="read"}) / 1e6
+    - rate(org_apache_cassandra_metrics_client_request_total_latency{request_type=~"[Rr]ead"}) / 1e6
   write_time:
     - rate(org_apache_cassandra_metrics_clientrequest_count{scope="Write",name="TotalLatency"}) / 1e6
     - rate(org_apache_cassandra_metrics_ClientRequest_Count{scope="Write",name="TotalLatency"}) / 1e6
@@ -39,8 +43,11 @@ helpers:
     - rate(cassandra_stats{name="${criteo}:clientrequest:write:totallatency:count"}) / 1e6
     - rate(cassandra_client_request_latency_seconds_sum{operation="write",consistency=""})
     - rate(cassandra_client_request_latency_seconds_sum{operation="write"})
-    - rate(org_apache_cassandra_metrics_client_request_total_latency{request_type="write"}) / 1e6
-  down: last(org_apache_cassandra_net_FailureDetector_DownEndpointCount)
+    - rate(mcac_client_request_total_latency_total{request_type="write"}) / 1e6
+    - rate(org_apache_cassandra_metrics_client_request_total_latency{request_type=~"[Ww]rite"}) / 1e6
+  down:
+    - last({__name__=~"${detector}DownEndpointCount|${detector}downendpointcount"})
+    - last(cassandra_stats{name="org:apache:cassandra:net:failuredetector:downendpointcount"})
   is_criteo: count(cassandra_stats{name="${criteo}:clientrequest:read:latency:count"}) > 0 or 0
   fan_out: cluster($replica_writes) / cluster($writes)
   whole_fan_out: floor($fan_out + 0.5)
@@ -55,7 +62,7 @@ signals:
     - rate(cassandra_client_request_latency_seconds_count{operation="read",consistency=""})
     - rate(cassandra_client_request_latency_seconds_count{operation="read"})
     - rate(mcac_client_request_latency_total{request_type="read"})
-    - rate(org_apache_cassandra_metrics_client_request_latency_count{request_type="read"})
+    - rate(org_apache_cassandra_metrics_client_request_latency_count{request_type=~"[Rr]ead"})
   writes:
     - rate(org_apache_cassandra_metrics_clientrequest_count{scope="Write",name="Latency"})
     - rate(org_apache_cassandra_metrics_ClientRequest_Count{scope="Write",name="Latency"})
@@ -65,7 +72,7 @@ signals:
     - rate(cassandra_client_request_latency_seconds_count{operation="write",consistency=""})
     - rate(cassandra_client_request_latency_seconds_count{operation="write"})
     - rate(mcac_client_request_latency_total{request_type="write"})
-    - rate(org_apache_cassandra_metrics_client_request_latency_count{request_type="write"})
+    - rate(org_apache_cassandra_metrics_client_request_latency_count{request_type=~"[Ww]rite"})
   # These include the coordinator's own copy.
   replica_reads:
     - rate({__name__=~"${jmx}_(table_count|Table_Count)",name="ReadLatency",${users}})
@@ -85,9 +92,11 @@ signals:
     - rate(org_apache_cassandra_metrics_table_write_latency_count{${users}})
   read_latency: $read_time / $reads
   write_latency: $write_time / $writes
-  latency_p99: quantile(0.99, mcac_client_request_latency_bucket{request_type=~"read|write"}) / 1e6
+  latency_p99: >-
+    quantile(0.99, {__name__=~"(mcac|${jmx})_client_request_latency_bucket",request_type=~"[Rr]ead|[Ww]rite"}) / 1e6
   members:
-    - last(org_apache_cassandra_net_FailureDetector_UpEndpointCount) + $down
+    - last({__name__=~"${detector}UpEndpointCount|${detector}upendpointcount"}) + $down
+    - last(cassandra_stats{name="org:apache:cassandra:net:failuredetector:upendpointcount"}) + $down
     - count(cassandra_endpoint_active)
   degraded: $down > 0 or min(cassandra_endpoint_active) == 0
   # Batches and views raise the fan-out too, so it counts only when it is close to a likely degree.
@@ -106,6 +115,7 @@ signals:
   cores:
     - $container_cores
     - last({__name__=~"java_lang_(operatingsystem_availableprocessors|OperatingSystem_AvailableProcessors)"})
+    - last(cassandra_stats{name="java:lang:operatingsystem:availableprocessors"})
     - $platform_cores
   memory: if($is_criteo, $platform_memory, $heap or $platform_memory)
   # The data is on disk, so memory does not grow when servers go.
@@ -116,16 +126,15 @@ signals:
 classes:
   - {label: scope, calls: '{__name__=~"${requests}",name=~"Latency|",scope=~"${operations}"}'}
   - {label: clientrequest, calls: 'cassandra_clientrequest_latency_seconds_count{clientrequest=~"${operations}"}'}
-  - {label: operation, calls: 'cassandra_client_request_latency_seconds_count{consistency=""}'}
   - {label: operation, calls: cassandra_client_request_latency_seconds_count}
   - {label: request_type, calls: mcac_client_request_latency_total}
   - {label: request_type, calls: org_apache_cassandra_metrics_client_request_latency_count}
 enable:
-  reads: Export org.apache.cassandra.metrics:type=ClientRequest.
-  writes: Export org.apache.cassandra.metrics:type=ClientRequest.
-  read_latency: Export ClientRequest's TotalLatency beside its Latency. MCAC has none.
-  write_latency: Export ClientRequest's TotalLatency beside its Latency. MCAC has none.
-  latency_p99: Only MCAC exports buckets; the other exporters' percentiles cannot be combined.
+  reads: Export org.apache.cassandra.metrics:type=ClientRequest, which jmx_exporter's example leaves out since 1.2.
+  writes: Export org.apache.cassandra.metrics:type=ClientRequest, which jmx_exporter's example leaves out since 1.2.
+  read_latency: Export ClientRequest's TotalLatency beside its Latency.
+  write_latency: Export ClientRequest's TotalLatency beside its Latency.
+  latency_p99: Only MCAC and k8ssandra export buckets; the other exporters' percentiles cannot be combined.
   members: Export org.apache.cassandra.net:type=FailureDetector.
   copies: Pass --set replication=N with the keyspace's replication_factor, or export each Table's WriteLatency.
   memory_limit: null
@@ -137,7 +146,7 @@ resources:
     used:
       - $volume_used
       - max({__name__=~"${jmx}_(storage_count|Storage_Count)",name="Load"})
-      - max({__name__=~"${jmx}_(Storage_Load_Count|storage_load)|cassandra_storage_load(_bytes)?|mcac_storage_load"})
+      - max({__name__=~"${jmx}_(Storage_Load_Count|storage_load)|(cassandra|mcac)_storage_load(_bytes|_count|_total)?"})
       - max(cassandra_stats{name="${criteo}:storage:load:count"})
     essential: true
     ceiling: 70%
@@ -149,6 +158,7 @@ resources:
   errors:
     refusals: >-
       (rate({__name__=~"${requests}",scope=~"Read|Write",name=~"Timeouts|Failures"})
+      or rate({__name__=~"cassandra_clientrequest_(timeouts|failures)_count",clientrequest=~"Read|Write"})
       or rate({__name__=~"${jmx}_ClientRequest_(Timeouts|Failures)_Count",scope=~"Read|Write"})
       or rate(cassandra_stats{name=~"${criteo}:clientrequest:(read|write):(timeouts|failures):count"})
       or rate({__name__=~"(cassandra|mcac)_client_request_(timeouts|failures)_total"})
@@ -157,10 +167,15 @@ resources:
     over: 5m
     tolerated: 0.01
     refused: more than 1% of a node's requests timed out or failed
+  # Since 4.0, JMX has the one meter under both MUTATION and MUTATION_REQ. MCAC and k8ssandra see only one name.
   dropped_writes:
     refusals: >-
-      (rate({__name__=~"${jmx}_(droppedmessage_count|DroppedMessage_Count)",scope=~"MUTATION(_REQ)?",name="Dropped"})
-      or rate(org_apache_cassandra_metrics_DroppedMessage_Dropped_Count{scope=~"MUTATION(_REQ)?"}))
+      (rate({__name__=~"${dropped}",scope="MUTATION",name=~"Dropped|"})
+      or rate({__name__=~"${dropped}",scope="MUTATION_REQ",name=~"Dropped|"})
+      or rate(cassandra_droppedmessage_dropped_count{droppedmessage="MUTATION"})
+      or rate(cassandra_stats{name="${criteo}:droppedmessage:mutation:dropped:count"})
+      or rate(cassandra_dropped_messages_total{message_type="MUTATION"})
+      or rate({__name__=~"(mcac|${jmx})_dropped_message_dropped_total",message_type=~"MUTATION(_REQ)?|mutation(_req)?"}))
       / greatest($writes, 1)
     over: 5m
     tolerated: 0.01
@@ -176,6 +191,8 @@ cases:
     model: {write_level: all}
   - when: $is_criteo
     say: "criteo's exporter refreshes its values only every 50 s by default, so set `step: 5m` in the source"
+  - when: count(mcac_client_request_latency_total{request_type="read"})
+    say: "MCAC refreshes its values only every 30 s by default, so set `step: 5m` in the source"
 advice:
   - when: servers
     going: up

@@ -49,7 +49,7 @@ resources:
     used: max({__name__=~"${c}memory_heap_after_gc_used",name=~".*(Old|Tenured).Gen.*"})
     limit: last({__name__=~"${c}memory_heap_after_gc_max",name=~".*(Old|Tenured).Gen.*"}) or $memory_limit
   gc_pauses:
-    used: rate({__name__=~"${c}gc_collection_time",name!~".*(Cycles|Concurrent).*"}) / 1000 or $gc_pauses
+    used: rate({__name__=~"${c}gc_collection_time",name!~"${concurrent}"}) / 1000 or $gc_pauses
   evictions:
     refusals: rate({__name__=~"${c}cache_prunes",tier="back"})
     refused: a cache was pruned of entries, and fewer servers would hold fewer

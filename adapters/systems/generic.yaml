@@ -9,7 +9,8 @@ model:
 words:
   # The buckets of the histogram in which the application times its requests to this cluster.
   client_histogram: no_client_histogram
-  # These collectors' times are those of work beside the program, not of pauses.
+  # These collectors' times are those of work beside the program, not of pauses. "G1 Concurrent GC" does time pauses.
+  concurrent: .*Cycles|ConcurrentMarkSweep
   pausing: gc!~".*Cycles|ConcurrentMarkSweep"
   # A pod's total and its pause container have no name, or POD.
   not_the_server: >-
@@ -46,7 +47,11 @@ helpers:
   platform_memory_limit: $container_memory_limit or node_memory_MemTotal_bytes
   # The JMX agent's names before and after version 1, the latter also Micrometer's.
   heap: jvm_memory_bytes_used{area="heap"} or jvm_memory_used_bytes{area="heap"}
-  heap_limit: jvm_memory_bytes_max{area="heap"} or jvm_memory_max_bytes{area="heap"}
+  heap_limit:
+    - jvm_memory_bytes_max{area="heap"}
+    # Micrometer has a series for each pool, and each generation of these collectors may fill the whole heap.
+    - last(jvm_memory_max_bytes{area="heap",id=~"(ZGC|Shenandoah).*"})
+    - jvm_memory_max_bytes{area="heap"}
   started: last(process_start_time_seconds)
   process_uptime: if($started, greatest(time() - $started, 0))
   # A server's data is taken to be on the volume that holds the most.
@@ -73,9 +78,10 @@ helpers:
       greatest(rate(node_network_transmit_bytes_total{${links}}), rate(node_network_receive_bytes_total{${links}})))
   # Collectors that run beside the program report their cycles too, which are not pauses.
   gc_pauses:
-    - rate(jvm_gc_collection_seconds_sum{gc!~".*(Cycles|Concurrent).*"})
+    - rate(jvm_gc_collection_seconds_sum{${pausing}})
     - rate(jvm_gc_pause_seconds_sum)
-    - rate(base_gc_time_total{name!~".*(Cycles|Concurrent).*"}) / 1000
+    - rate(base_gc_time_total{name!~"${concurrent}"}) / 1000
+    - rate(base_gc_time_total_seconds{name!~"${concurrent}"})
   throttled: >-
     rate(container_cpu_cfs_throttled_periods_total{container!~"${not_the_server}"})
     / rate(container_cpu_cfs_periods_total{container!~"${not_the_server}"})
@@ -159,8 +165,9 @@ resources:
   connections:
     metric: connection_utilization_max
     unit: count
-    used: max(process_open_fds)
-    limit: last(process_max_fds)
+    # The second names are Micrometer's.
+    used: max(process_open_fds) or max(process_files_open_files)
+    limit: last(process_max_fds) or last(process_files_max_files)
     follows: clients
     divides: not
     when_full: new clients are refused

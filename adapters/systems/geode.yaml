@@ -21,8 +21,9 @@ signals:
     - rate(gemfire_gets{${cache}})
     - rate(gemfire_cache_gets_seconds_count)
     - rate(geode_cache_gets_seconds_count)
-    - rate({__name__=~"GemFire_Member_Total(Hit|Miss)Count"})
-  # GemFire_Member_PutsRate will not do: on a live cluster, it was 1.6 times the true rate.
+    # Each is a 32-bit count, which is negative and so unknown after it overflows. The other must not count alone.
+    - rate(GemFire_Member_TotalHitCount) + rate(GemFire_Member_TotalMissCount)
+  # GemFire_Member_PutsRate will not do: it is the count since anything last read it, and not a rate.
   writes: rate(gemfire_puts{${cache}})
   replica_writes: rate(gemfire_updates{${cache}})
   commits: rate(gemfire_txCommits{${cache}}) or rate(GemFire_Member_TransactionCommittedTotalCount)
@@ -61,10 +62,6 @@ resources:
     when_full: the members stall on garbage collection and then fail with OutOfMemoryError
     cure: Raise each member's heap (`-Xmx`) to {needed}.
     enable: Export the JVM's heap, or pass --set memory.limit=SIZE with the heap's size.
-  # Micrometer's names.
-  connections:
-    used: max(process_files_open_files) or max(process_open_fds)
-    limit: last(process_files_max_files) or last(process_max_fds)
 advice:
   - when: servers
     say: >-

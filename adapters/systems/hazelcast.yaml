@@ -23,6 +23,10 @@ words:
   operation: prefix=~"operation|"
   write: operation=~"put|set|remove",name!~"__.*"
   read: operation="get",name!~"__.*"
+  # Management Center's series carry its own pod, whose containers are not the members'.
+  not_the_server: >-
+    |POD|.*exporter.*|metrics|istio-proxy|linkerd-proxy|.*sidecar.*|.*logger|medusa|sentinel|
+    .*mancenter|.*management-center.*
 helpers:
   owned: '{__name__=~"${camel}ownedEntryCount|hazelcast_owned_entry_count",${map}}'
   backed_up: '{__name__=~"${camel}backupEntryCount|hazelcast_backup_entry_count",${map}}'
@@ -33,6 +37,7 @@ helpers:
   processors:
     - last({__name__=~"${camel}availableProcessors|hazelcast_available_processors",${runtime}})
     - last(hazelcast_runtime_available_processors_total)
+  is_direct: (count({__name__=~"hz_cluster_size|hazelcast_cluster_size_total"}) or 0) == 0
 signals:
   # Counted on the key's owner, for clients that route to it.
   reads:
@@ -57,24 +62,29 @@ signals:
     # Where maps differ, the entries that they hold decide.
     - if($most_backups > $fewest_backups, floor(cluster($owned + $backed_up) / cluster($owned) + 0.5))
     - least($most_backups + 1, $members + 0 * $most_backups)
-  rebalancing: max({__name__=~"${camel}migrationQueueSize|hazelcast_migration_queue_size",${partitions}}) > 0
+  rebalancing:
+    - max({__name__=~"${camel}migrationQueueSize|hazelcast_migration_queue_size",${partitions}}) > 0
+    - max(hazelcast_partitions_migration_queue_size_total) > 0
   in_flight:
     - '{__name__=~"${camel}(runningCount|queueSize)|hazelcast_(running_count|queue_size)",${operation}}'
     - hazelcast_operation_running_total + hazelcast_operation_queue_size_total
-  uptime: last({__name__=~"${camel}uptime|hazelcast_uptime",${runtime}}) / 1000 or $process_uptime
+  uptime:
+    - last({__name__=~"${camel}uptime|hazelcast_uptime",${runtime}}) / 1000
+    - last(hazelcast_runtime_up_time_seconds_total) or $process_uptime
   cpu:
     # Collected at the same moment as the maps' counters. It is in nanoseconds, whatever the manual says.
     - rate({__name__=~"${camel}processCpuTime|hazelcast_process_cpu_time",${os}}) / 1e9
     - rate(process_cpu_seconds_total)
-    - $platform_cpu
+    - if($is_direct, $platform_cpu)
     - hazelcast_os_process_cpu_load_ratio * $processors
-  cores: $container_cores or $processors or $platform_cores
+  cores: if($is_direct, $container_cores) or $processors or if($is_direct, $platform_cores)
   memory:
-    - '{__name__=~"${camel}usedMemory|hazelcast_used_memory",${runtime}}'
+    # hz_map_usedMemory is outside the heap.
+    - '{__name__=~"(com_hazelcast_Metrics|hz_runtime)_usedMemory|hazelcast_used_memory",${runtime}}'
     - hazelcast_runtime_used_memory_bytes or $heap or $platform_memory
   memory_limit:
     - '{__name__=~"${camel}maxMemory|hazelcast_max_memory",${runtime}}'
-    - $heap_limit or $platform_memory_limit
+    - hazelcast_runtime_max_memory_bytes or $heap_limit or $platform_memory_limit
   data: >-
     nonzero({__name__=~"${camel}(owned|backup)EntryMemoryCost|hazelcast_(owned|backup)_entry_memory_cost",${map}}
     or hazelcast_map_owned_entry_memory_cost_bytes * $copies)
@@ -95,16 +105,20 @@ resources:
   connections:
     used:
       - max(process_open_fds)
-      - max({__name__=~"${camel}openFileDescriptorCount|hazelcast_open_file_descriptor_count",${os}})
+      - max({__name__=~"${camel}openFileDescriptorCount|hazelcast_(open_file_descriptor_count|os_open_file_descriptor_total)",${os}})
     limit:
       - last(process_max_fds)
-      - last({__name__=~"${camel}maxFileDescriptorCount|hazelcast_max_file_descriptor_count",${os}})
+      - last({__name__=~"${camel}maxFileDescriptorCount|hazelcast_(max_file_descriptor_count|os_max_file_descriptor_total)",${os}})
+  disk: {used: 'if($is_direct, $claim_used)'}
+  network: {used: 'if($is_direct, $platform_traffic)'}
   gc_pauses:
     used:
-      - rate({__name__=~"(com_hazelcast_Metrics|hz_gc)_m(aj|in)orTime|hazelcast_m(aj|in)or_time",prefix=~"gc|"}) / 1000
+      # First, since Hazelcast's own times include the concurrent cycles of ZGC and Shenandoah.
       - $gc_pauses
+      - rate({__name__=~"(com_hazelcast_Metrics|hz_gc)_m(aj|in)orTime|hazelcast_m(aj|in)or_time",prefix=~"gc|"}) / 1000
+      - rate({__name__=~"hazelcast_gc_m(aj|in)or_time_seconds_total"})
   evictions:
-    refusals: rate({__name__=~"${camel}evictionCount|hazelcast_eviction_count",${map}})
+    refusals: rate({__name__=~"${camel}evictionCount|hazelcast_(eviction_count|map_evictions_total)",${map}})
     refused: a map evicted entries, and fewer servers would hold fewer
     cure: If they are needed, raise the `size` under the map's `eviction`.
 advice:

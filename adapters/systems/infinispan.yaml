@@ -54,7 +54,7 @@ signals:
   members: nonzero(last({__name__=~"${container}cluster_size"}))
   copies: nonzero(floor($entries / $distinct_entries + 0.5))
   rebalancing: max({__name__=~"${cache}state_transfer_manager_inflight_segment_transfer_count"}) > 0
-  uptime: last(base_jvm_uptime) / 1000 or last(process_uptime_seconds) or $process_uptime
+  uptime: last(base_jvm_uptime) / 1000 or last(base_jvm_uptime_seconds) or last(process_uptime_seconds) or $process_uptime
   cpu:
     - rate(base_cpu_processCpuTime) / 1e9
     - rate(base_cpu_processCpuTime_seconds)

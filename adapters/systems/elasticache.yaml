@@ -5,7 +5,7 @@ proven: documentation
 detect:
   - aws_elasticache_engine_cpuutilization_average
 # A replication group's nodes are each a "cache cluster" of their own.
-server: [dimension_CacheClusterId, cache_cluster_id]
+server: [dimension_CacheClusterId, dimension_cache_cluster_id, cache_cluster_id]
 server_suffix: (-[0-9]{4})?-[0-9]{3}
 cluster: [account_id, region]
 model:

@@ -36,7 +36,7 @@ signals:
   misses: rate(memcached_commands_total{command="get",status="miss"})
   evictions: rate(memcached_items_evicted_total)
   expiries: total(rate(memcached_items_reclaimed_total), rate(memcached_lru_crawler_reclaimed_total))
-  unread_evictions: rate(memcached_slab_items_evicted_unfetched_total)
+  unread_evictions: rate(memcached_slab_items_evicted_unfetched_total) or rate(memcached_items_evicted_unfetched_total)
 enable:
   reads: Keep memcached_commands_total.
   writes: Keep memcached_commands_total.

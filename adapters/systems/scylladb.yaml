@@ -8,22 +8,28 @@ model: {protocol: quorum, placement: balanced, replication: 3}
 words:
   # Other groups hold the server's own reads and writes.
   clients: scheduling_group_name=~"statement|sl:.*"
+  buckets: __name__=~"scylla_storage_proxy_coordinator_(read|write)_latency_bucket"
 helpers:
   # The histograms are absent until first used, which is zero only if no client request was served.
   none: if(rate(scylla_transport_requests_served) == 0, 0)
   client_reads: rate(scylla_storage_proxy_coordinator_read_latency_count{${clients}})
   client_writes: rate(scylla_storage_proxy_coordinator_write_latency_count{${clients}})
   unreachable: last(scylla_gossip_unreachable)
+  read_time: rate(scylla_storage_proxy_coordinator_read_latency_sum{${clients}}) / 1e6 / $reads
+  write_time: rate(scylla_storage_proxy_coordinator_write_latency_sum{${clients}}) / 1e6 / $writes
+  # Before 2026.2 a sum takes each request at its bucket's upper bound, which is at least 0.64 ms. Only a mean of
+  # about three times that says more of the requests than of the buckets.
+  least_mean: if(count(scylla_scylladb_current_version{version=~"(2026[.][2-9]|202[7-9]|20[3-9]).*"}), 0) or 0.0019
 signals:
   reads: $client_reads or 0 * $client_writes or $none
   writes: $client_writes or 0 * $client_reads or $none
   # With service levels, each has a class of its own, and `user` stays at 0 or is absent.
   replica_reads: rate(scylla_database_total_reads{class=~"user|sl:.*"})
   replica_writes: rate(scylla_database_total_writes)
-  read_latency: rate(scylla_storage_proxy_coordinator_read_latency_sum{${clients}}) / 1e6 / $reads
-  write_latency: rate(scylla_storage_proxy_coordinator_write_latency_sum{${clients}}) / 1e6 / $writes
-  latency_p99: >-
-    quantile(0.99, {__name__=~"scylla_storage_proxy_coordinator_(read|write)_latency_bucket",${clients}}) / 1e6
+  read_latency: if($read_time >= $least_mean, $read_time)
+  write_latency: if($write_time >= $least_mean, $write_time)
+  latency_p99: quantile(0.99, {${buckets},${clients}}) / 1e6
+  latency_floor: first_bound({${buckets},${clients}}) / 1e6
   members: last(scylla_gossip_live) + 1 + ($unreachable or 0)
   degraded: $unreachable > 0
   # Mode 3 is NORMAL.
@@ -39,8 +45,8 @@ signals:
 enable:
   reads: Keep scylla_storage_proxy_coordinator_read_latency_count, which appears with the first client read.
   writes: Keep scylla_storage_proxy_coordinator_write_latency_count, which appears with the first client write.
-  read_latency: It appears with the first client read.
-  write_latency: It appears with the first client write.
+  read_latency: It appears with the first client read. Before ScyllaDB 2026.2, a mean under 1.9 ms is too coarse to use.
+  write_latency: It appears with the first client write. Before ScyllaDB 2026.2, a mean under 1.9 ms is too coarse to use.
   latency_p99: Keep the coordinator's latency buckets, which appear with the first client request.
   cpu: Keep scylla_reactor_cpu_busy_ms.
   uptime: ScyllaDB exports no start time; give `signals.uptime` in a profile that extends this one.

@@ -4,7 +4,7 @@ proven: documentation
 detect: slurm_nodes_idle
 model: {kind: cluster}
 words:
-  out: down|drain|err|fail|maint|resv
+  out: down|drain|err|fail|inval|maint|resv
 helpers:
   # The exporters give each node one state, but some count it once in each of its partitions.
   out_of_service: '{__name__=~"slurm_nodes_(${out})"}'

@@ -27,6 +27,7 @@ from ..storage.state import State
 from . import publish
 from .exposition import Exposition
 from .fleet import Fleet
+from .memory import release_memory
 from .shards.dispatch import Dispatcher
 from .shards.messages import Batch, Shards
 from .shards.remote import RemoteWatcher
@@ -269,6 +270,7 @@ class Service:
         if not fleet.is_due:
             return
         found, problem = fleet.try_to_look()
+        release_memory()
         with self._changing:
             if found is not None and fleet in self._fleets and not self._stopping.is_set():
                 before = set(fleet.found)

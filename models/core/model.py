@@ -126,13 +126,17 @@ class Model(Document):
     # Changing
 
     def with_settings(self, settings: Settings, origin: str = "--set") -> Self:
-        data = self.to_data()
+        data = self._data_for(settings)
         for path, value in settings.items():
             try:
                 data = assign(data, path, value)
             except InputError as error:
                 raise InputError(f"{origin}: {path}: {error}") from None
         return self.from_parsed(Parsed(data, origin)) if settings else self
+
+    def _data_for(self, settings: Settings) -> dict[str, Any]:
+        """Its data, for these settings to be applied to."""
+        return self.to_data()
 
     def setting(self, path: str) -> Any:
         return look_up(self.model_dump(mode="json", by_alias=True), path)

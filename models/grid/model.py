@@ -12,6 +12,7 @@ from ..core.prediction import Prediction
 from ..core.running import Run
 from ..core.settings import Settings
 from ..errors import InputError
+from ..files.documents import plain_name
 from ..machines.machine import Machine, Site
 from ..quantities.estimate import Estimate
 from ..resources.resource import Resource, use_metric, with_ceilings
@@ -26,6 +27,8 @@ from .laws import hits, machines
 from .laws.cache.remarks import cache_remarks
 from .laws.costly import costly_remarks, unexplained_cpu
 from .laws.least_cpu import least_utilization
+
+_PARTS = {"calibration", "resources", "demands", "batching", "stalls", "memory", "sizes", "cache"}
 
 
 class GridModel(Grid):
@@ -89,6 +92,12 @@ class GridModel(Grid):
 
     def with_settings(self, settings: Settings, origin: str = "--set") -> Self:
         return super().with_settings(with_dependent_settings(self, settings), origin)
+
+    def _data_for(self, settings: Settings) -> dict[str, Any]:
+        """The parts that they leave alone are shared, since a search makes and keeps hundreds of copies."""
+        shared = _PARTS & self.model_fields_set - {plain_name(path.partition(".")[0]) for path in settings}
+        data = self.model_dump(mode="json", by_alias=True, exclude_unset=True, exclude=shared)
+        return data | {name: getattr(self, name) for name in shared}
 
     def with_failures(self, count: int) -> Self:
         if self.is_disposable:

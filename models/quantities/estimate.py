@@ -1,6 +1,6 @@
 """This module defines an estimate, which is a value with its 95% confidence interval."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
@@ -16,4 +16,4 @@ class Estimate:
         return cls(value, value, value)
 
     def to_json(self) -> dict[str, float]:
-        return {name: float(value) for name, value in asdict(self).items()}
+        return {"mean": float(self.mean), "low": float(self.low), "high": float(self.high)}

@@ -192,7 +192,8 @@ def show_list(items: list[str], word: str = "and") -> str:
 
 
 def sentence(text: str) -> str:
-    return text[:1].upper() + text[1:] + ("" if text.endswith((".", "?")) else ".")
+    first = text[:1] if "://" in text.partition(" ")[0] else text[:1].upper()  # a URL keeps its spelling
+    return first + text[1:] + ("" if text.endswith((".", "?")) else ".")
 
 
 def clause(text: str) -> str:

@@ -139,6 +139,11 @@ class Evaluator:
 
     def assess(self, base: Model, settings: Settings, exists: bool = False) -> Candidate:
         """The analytic verdict. What already `exists` is not asked whether it could."""
+        candidate = self.outline(base, settings, exists)
+        return self._at_worst_hour(candidate, candidate.model) if candidate.feasible else candidate
+
+    def outline(self, base: Model, settings: Settings, exists: bool = False) -> Candidate:
+        """Its model, its cost, and whether it is possible and safe. No objective is looked at."""
         knobs = {path: value for path, value in settings.items() if path != MACHINE or not self.machines}
         try:
             model = base.with_settings(knobs, origin="policy: search")
@@ -160,7 +165,7 @@ class Evaluator:
         if lost := next(filter(None, (case.why_lost(model) for case in self.outage.cases)), None):
             binding = "replication" if "replication" in configuration else "survive_failures"
             return replace(candidate, rejection=Rejection(binding, lost))
-        return self._at_worst_hour(candidate, model.at_worst(self.horizon.of(candidate.configuration)))
+        return replace(candidate, scenarios=[model.at_worst(self.horizon.of(candidate.configuration))])
 
     def _at_worst_hour(self, candidate: Candidate, model: Model) -> Candidate:
         """Which hour is the worst depends on the size, since servers spread some work and not the rest."""

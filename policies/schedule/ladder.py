@@ -41,15 +41,18 @@ def ladder_of(sizer: Sizer, present: Candidate, carried: float, highest_load: fl
     for other in sorted({size, *(value for value in sizer.axes.get(path, []) if isinstance(value, int))}):
         if rungs and other != size and other < _FINEST * rungs[-1].model.size:
             continue
-        if not (rung := sizer.assess({**knobs, path: other}, light)).feasible:
-            continue
-        rungs.append(rung)
         # Capacity is costly to find, so it is found for a few sizes and interpolated between them.
-        if (
+        is_anchor = (
             not anchors
             or other >= _BETWEEN_ANCHORS * max(anchors)
             or other == max(sizer.axes.get(path, [size]))
-        ):
+        )
+        settings = {**knobs, path: other}
+        rung = sizer.assess(settings, light) if is_anchor else sizer.evaluator.outline(sizer.model, settings)
+        if not rung.feasible:
+            continue
+        rungs.append(rung)
+        if is_anchor:
             guess = anchors[max(anchors)] * other / max(anchors) if anchors else carried * other / size
             if (capacity := sizer.capacity(rung, guess)) is None or capacity <= max(
                 anchors.values(), default=0

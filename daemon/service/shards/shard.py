@@ -3,6 +3,7 @@
 import pickle
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
@@ -19,6 +20,7 @@ from ....models.errors import GridcastError
 from ....models.quantities.display import show_duration
 from ....policies.record.advice_log import AdviceLog
 from ....policies.search.cheapest import SearchResult
+from ..memory import release_memory
 from ..publish import render_view
 from ..watcher import ClusterView, Watcher
 from .messages import Batch, Job, Key, Outcome
@@ -90,6 +92,8 @@ class Shard:
     """Whether it must itself stop a cycle that is overdue, since no signal will."""
     _kept: dict[Key, _Kept] = field(default_factory=dict)
     _sources: list[tuple[SourceConfig, MeteredPrometheus]] = field(default_factory=list)
+    _loading: dict[str, threading.Lock] = field(default_factory=lambda: defaultdict(threading.Lock))
+    """By source: held while whole histories are read."""
     _lock: threading.Lock = field(default_factory=threading.Lock)
 
     def read(self, batch: Batch) -> Iterator[tuple[Key, Callable[[], Outcome]]]:
@@ -104,11 +108,14 @@ class Shard:
             warm,
             *(cold[first : first + _COLD_AT_ONCE] for first in range(0, len(cold), _COLD_AT_ONCE)),
         ]
-        for group in groups:
+        for group in filter(None, groups):
             readers = [
                 (kept.member, partial(kept.watcher.fetch, batch.until, batch.phase)) for _, kept in group
             ]
-            read_together(readers)
+            with nullcontext() if group is warm else self._loading[group[0][1].member.name]:
+                read_together(readers)
+            if group is not warm:
+                release_memory()
             for job, kept in group:
                 yield job.key, partial(self._advise, job, kept, batch)
 

@@ -21,6 +21,7 @@ words:
   operations: Read|Write|RangeSlice|CASRead|CASWrite|ViewWrite
   pools: org_apache_cassandra_metrics_(threadpools_value|ThreadPools_Value)
   detector: org_apache_cassandra_net_(FailureDetector|failuredetector)_
+  gossip: __name__=~"org_apache_cassandra_net_(FailureDetector|failuredetector)_(UpEndpointCount|upendpointcount)|cassandra_endpoint_active"
   dropped: org_apache_cassandra_metrics_(droppedmessage_count|DroppedMessage_(Dropped_)?Count)
   # A series with no keyspace is the node's total, system tables included.
   users: keyspace!~"|system(_.*)?"
@@ -49,7 +50,16 @@ helpers:
     - last({__name__=~"${detector}DownEndpointCount|${detector}downendpointcount"})
     - last(cassandra_stats{name="org:apache:cassandra:net:failuredetector:downendpointcount"})
   is_criteo: count(cassandra_stats{name="${criteo}:clientrequest:read:latency:count"}) > 0 or 0
-  fan_out: cluster($replica_writes) / cluster($writes)
+  gossiped:
+    - last({__name__=~"${detector}UpEndpointCount|${detector}upendpointcount"}) + $down
+    - last(cassandra_stats{name="org:apache:cassandra:net:failuredetector:upendpointcount"}) + $down
+    - count(cassandra_endpoint_active)
+  in_named_site: >-
+    greatest($is_criteo, count({${gossip},datacenter!=""}), count({${gossip},cassandra_datacenter!=""}),
+    count({${gossip},dc!=""})) > 0
+  # Gossip spans every data centre, and each is sized apart. One node too many is rather one that is not scraped.
+  has_other_sites: if($gossiped >= cluster(1) + ($down or 0) + 2, $in_named_site, 0) or 0
+  fan_out: if($has_other_sites == 0, cluster($replica_writes) / cluster($writes))
   whole_fan_out: floor($fan_out + 0.5)
 signals:
   # Counted on the coordinator. Each request is counted again under its level, so scopes match exactly.
@@ -94,10 +104,7 @@ signals:
   write_latency: $write_time / $writes
   latency_p99: >-
     quantile(0.99, {__name__=~"(mcac|${jmx})_client_request_latency_bucket",request_type=~"[Rr]ead|[Ww]rite"}) / 1e6
-  members:
-    - last({__name__=~"${detector}UpEndpointCount|${detector}upendpointcount"}) + $down
-    - last(cassandra_stats{name="org:apache:cassandra:net:failuredetector:upendpointcount"}) + $down
-    - count(cassandra_endpoint_active)
+  members: if($has_other_sites == 0, $gossiped)
   degraded: $down > 0 or min(cassandra_endpoint_active) == 0
   # Batches and views raise the fan-out too, so it counts only when it is close to a likely degree.
   copies: >-
@@ -135,7 +142,7 @@ enable:
   read_latency: Export ClientRequest's TotalLatency beside its Latency.
   write_latency: Export ClientRequest's TotalLatency beside its Latency.
   latency_p99: Only MCAC and k8ssandra export buckets; the other exporters' percentiles cannot be combined.
-  members: Export org.apache.cassandra.net:type=FailureDetector.
+  members: Export org.apache.cassandra.net:type=FailureDetector. Its count is not used where it spans data centres.
   copies: Pass --set replication=N with the keyspace's replication_factor, or export each Table's WriteLatency.
   memory_limit: null
 resources:
@@ -181,6 +188,10 @@ resources:
     tolerated: 0.01
     refused: a node dropped more than 1% of its writes, as it does when overloaded
 cases:
+  - when: $has_other_sites
+    say: >-
+      gossip counts more nodes than this data centre has, so the rest are taken to be other data centres, which need
+      advice of their own; the writes that they send here are taken to grow with this one's load
   - when: rate({__name__=~"${requests}",scope=~"Read-(LOCAL_)?ONE",name=~"Latency|"}) / $reads > 0.5
     model: {read_level: one}
   - when: rate({__name__=~"${requests}",scope=~"Write-((LOCAL_)?ONE|ANY)",name=~"Latency|"}) / $writes > 0.5

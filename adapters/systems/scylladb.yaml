@@ -15,6 +15,9 @@ helpers:
   client_reads: rate(scylla_storage_proxy_coordinator_read_latency_count{${clients}})
   client_writes: rate(scylla_storage_proxy_coordinator_write_latency_count{${clients}})
   unreachable: last(scylla_gossip_unreachable)
+  live: last(scylla_gossip_live) + 1
+  # Gossip spans every data centre, and each is sized apart. One node too many is rather one that is not scraped.
+  has_other_sites: if($live >= cluster(1) + 2, count(scylla_gossip_live{dc!=""}) > 0 or 0, 0) or 0
   read_time: rate(scylla_storage_proxy_coordinator_read_latency_sum{${clients}}) / 1e6 / $reads
   write_time: rate(scylla_storage_proxy_coordinator_write_latency_sum{${clients}}) / 1e6 / $writes
   # Before 2026.2 a sum takes each request at its bucket's upper bound, which is at least 0.64 ms. Only a mean of
@@ -30,7 +33,7 @@ signals:
   write_latency: if($write_time >= $least_mean, $write_time)
   latency_p99: quantile(0.99, {${buckets},${clients}}) / 1e6
   latency_floor: first_bound({${buckets},${clients}}) / 1e6
-  members: last(scylla_gossip_live) + 1 + ($unreachable or 0)
+  members: if($has_other_sites == 0, $live + ($unreachable or 0))
   degraded: $unreachable > 0
   # Mode 3 is NORMAL.
   rebalancing: greatest(last(scylla_node_operation_mode) != 3, min(scylla_node_ops_finished_percentage) < 1)
@@ -78,6 +81,11 @@ resources:
     refused: more than 1% of a node's requests timed out or were shed
 # Its cores are its shards, whatever the container requests.
 notes: {machine_cores: null, requested_cores: null}
+cases:
+  - when: $has_other_sites
+    say: >-
+      gossip counts more nodes than this data centre has, so the rest are taken to be other data centres, which need
+      advice of their own; the writes that they send here are taken to grow with this one's load
 advice:
   - when: servers
     going: up

@@ -282,3 +282,28 @@ def test_yace_may_spell_its_labels_in_snake_case(observe):
     text = "\n".join(f'{name}{{dimension_cache_cluster_id="a-00{n}"}} {10 * n}' for n in (1, 2))
     seen = observe(lines(text, job="yace", instance="yace:5000"))
     assert seen.signal("cpu")[:, -2] == pytest.approx([0.1, 0.2])
+
+
+GOSSIP = {
+    "cassandra": """
+        org_apache_cassandra_metrics_ClientRequest_Count{{scope="Read",name="Latency"}} 300/s
+        org_apache_cassandra_net_FailureDetector_UpEndpointCount {nodes}
+        org_apache_cassandra_net_FailureDetector_DownEndpointCount 0""",
+    "scylladb": """
+        scylla_reactor_cpu_busy_ms{{shard="0"}} 300/s
+        scylla_gossip_live{{shard="0"}} {others}""",
+}
+
+
+@pytest.mark.parametrize("system", GOSSIP)
+@pytest.mark.parametrize(
+    ("nodes", "site", "members"),
+    [(3, {"dc": "eu"}, 3), (4, {"dc": "eu"}, 4), (6, {"dc": "eu"}, UNKNOWN), (6, {}, 6)],
+)
+def test_one_data_centre_is_not_given_the_size_of_all(system, nodes, site, members, observe):
+    text = GOSSIP[system].format(nodes=nodes, others=nodes - 1)
+    seen = observe(
+        [one for node in range(3) for one in lines(text, instance=f"db-{node}:1", job="db", **site)]
+    )
+    check(seen, {"members": members})
+    assert any("other data centres" in note for note in seen.notes) == (members is UNKNOWN)

@@ -28,3 +28,8 @@ def test_sentences_are_made_of_these_parts():
     assert days == ["today", "yesterday", "Tuesday", "31 December"]
     lengths = [words.show_roughly(seconds) for seconds in (20, 7000, 5.8 * DAY, 120 * DAY)]
     assert lengths == ["about 1 minute", "about 2 hours", "about 6 days", "about 4 months"]
+
+
+def test_a_sentence_that_opens_with_a_url_leaves_it_as_it_is():
+    assert words.sentence("http://prometheus:9090 is away") == "http://prometheus:9090 is away."
+    assert words.sentence("cannot reach http://prometheus") == "Cannot reach http://prometheus."

@@ -28,8 +28,9 @@ from tests.adapters import servers
 from tests.daemon.daemons import COMMAND, Daemon, samples
 from tests.lab.processes import Processes
 
-from .faults import SABOTEUR, Faults, stored
+from .faults import SABOTEUR, Faults
 from .meters import Watch, timed, usage
+from .records import fill_records, losses, newest_entries
 from .store import LARGE, Store, fortnight, selector
 
 POLICY = {"objectives": {"cpu_utilization_max": {"max": "25%"}}}
@@ -92,17 +93,18 @@ class Bench:
             self.running.process.kill()
         source = {"prometheus": self.url, "selector": first_clusters(self.options.clusters)}
         self._configure({"discover": {"source": source, "policy": POLICY}})
+        fill_records(self.storage, self.options.clusters)
         self._start("now", f"first advice for {self.options.clusters}", self.storage)
         # A feed's first three cycles also look at how its cluster is scraped.
         (watch := Watch(self.running)).until(lambda _: watch.least("cycles_total") >= 3)
         self._steady("now", 60 * self.options.minutes)
-        entries = stored(self.storage)
+        entries = newest_entries(self.storage)
         self.running.process.kill()
         if "faults" in self.options.cases:
             (self.processes.folder / "sitecustomize.py").write_text(SABOTEUR)
             os.environ["PYTHONPATH"] = str(self.processes.folder)
         self._start("now", "first advice after kill -9", self.storage)
-        print(f"  {len(entries - stored(self.storage))} of {len(entries)} stored entries lost")
+        print(f"  {losses(entries, self.storage)}")
 
     def faults(self):
         (watch := Watch(self.running)).until(lambda _: watch.least("cycles_total") >= 3)

@@ -3,13 +3,13 @@
 import os
 import shutil
 import signal
-import sqlite3
 import time
-from contextlib import closing, contextmanager, suppress
+from contextlib import contextmanager, suppress
 
 from tests.lab.processes import HOST, free_port
 
 from .meters import Watch
+from .records import losses, name_of, newest_entries
 
 _SECONDS = 75  # of each fault, so that it meets every cluster's cycle
 _PATIENCE = 900
@@ -31,20 +31,13 @@ GridModel.history = faulty
 """.format(**VICTIMS)
 
 
-def stored(folder):
-    """The track record's entries, each as its cluster, kind and time."""
-    with closing(sqlite3.connect(f"file:{folder}/state.db?mode=ro", uri=True, timeout=60)) as state:
-        assert state.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
-        return set(state.execute("SELECT cluster, kind, time FROM entries"))
-
-
 class Faults:
     def __init__(self, store, daemon, folder, storage, may_fill_disk):
         self._may_fill_disk = may_fill_disk
         self._store, self._daemon, self._folder, self._storage = store, daemon, folder, storage
 
     def stage_all(self):
-        victims = [name for name in Watch(self._daemon)["cycles_total"] if int(name[-4:]) in VICTIMS.values()]
+        victims = list(map(name_of, VICTIMS.values()))
         self._stage("One fit throws and one hangs", self._sabotaged(), victims)
         if self._may_fill_disk and shutil.disk_usage(self._storage).free < _SMALL_DISK:
             self._stage("The disk is full", self._full_disk())
@@ -55,7 +48,7 @@ class Faults:
         self._stage("Prometheus restarts", self._restarting(), is_blind=True)
 
     def _stage(self, title, fault, victims=(), is_blind=False):
-        watch, entries, lowered = Watch(self._daemon, victims), stored(self._storage), set()
+        watch, entries, lowered = Watch(self._daemon, victims), newest_entries(self._storage), set()
         before, sizes = watch["recommended_servers"], watch["current_servers"]
 
         def note_lowered():
@@ -80,8 +73,8 @@ class Faults:
             f"{title}: the oldest advice was {oldest:.0f} s old; {doubted:.0f} marked incomplete; "
             f"{sum(watch.rises('cycle_failures_total')):.0f} cycles and "
             f"{sum(watch.rises('state_errors_total')):.0f} writes failed; {lower}"
-            f"all were fresh {recovery:.0f} s after it; {len(entries - stored(self._storage))} of "
-            f"{len(entries)} entries lost; {watch.memory:.0f} MiB"
+            f"all were fresh {recovery:.0f} s after it; {losses(entries, self._storage)}; "
+            f"{watch.memory:.0f} MiB"
         )
 
     @contextmanager

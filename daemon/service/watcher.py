@@ -129,8 +129,11 @@ class Watcher:
             self._feed_for(self.monitored).fetch(until, phase)
         self._fetch_seconds = time.monotonic() - began
 
+    def use_log(self, ledger: AdviceLog) -> None:
+        """For a worker, which is lent the advice log for one cycle at a time."""
+        self._ledger, self.view = ledger, replace(self.view, advice_log=copy(ledger))
+
     def fail(self, cause: str) -> None:
-        log.error("cycle failed: %s", cause, extra={"cluster": self.monitored.name})
         self.view = failed_view(self.view, self._ledger, cause)
 
     def cycle(

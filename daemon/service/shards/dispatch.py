@@ -11,12 +11,13 @@ from ....adapters.observing.sharing.meter import METER
 from ....adapters.sources.config import SourceConfig
 from .messages import Batch, Key, Lost, Outcome, Shards
 from .remote import RemoteWatcher
-from .shard import connection_of
+from .shard import connection_of, given_up
 
 BATCH_SIZE = 50
 _BATCHES_AT_ONCE = 2  # of one source on one worker: one waits for Prometheus while the other computes
 _FEWEST_FOR_A_WORKER = 4  # clusters; fewer are not worth a process's memory
 _ATTEMPTS = 3
+_GOLDEN = 0.618  # its multiples are evenly spread, however many batches there are
 _LONGEST_TURN = 5.0  # seconds, beside its part of the budget, for which a cluster may keep others waiting
 _SIDE_WORKER = -1  # the shard of the clusters that need longer
 _MOST_ON_THE_SIDE = 10  # if more need longer, it is the machine that is slow
@@ -49,15 +50,15 @@ class Dispatcher:
             # The daemon's own process, which finds the clusters, takes a share too.
             METER.limits = limits = template.limits.shared_by(len({*self._placed.values()} or {0}) + 1)
             template = replace(template, limits=limits, threads=max(1, template.threads // in_use))
-            due = [one for one in watchers if not one.is_busy and one.rests_until <= time.monotonic()]
-            due = [one for one in due if not (only_new and one.cycles)]
-            phases = {} if template.once else self._phases(watchers)
-            threads = [
-                self._thread(shard, batch, replace(template, phase=phases.get(batch[0].key, 0.0)))
-                for shard, batch in self._batches(due)
-            ]
-            for watcher in due:
-                watcher.is_busy = True
+            batches, threads = list(self._batches(watchers)), []
+            for index, (shard, batch) in enumerate(batches):
+                due = [one for one in batch if not one.is_busy and one.rests_until <= time.monotonic()]
+                if due := [one for one in due if not (only_new and one.cycles)]:
+                    is_spread = len(watchers) > BATCH_SIZE and not template.once
+                    phase = index * _GOLDEN % 1 if is_spread else 0.0
+                    threads.append(self._thread(shard, due, replace(template, phase=phase)))
+                for watcher in due:
+                    watcher.is_busy = True
         for thread in threads:
             thread.start()
         return threads
@@ -79,13 +80,10 @@ class Dispatcher:
         groups: dict[tuple[int, int], list[RemoteWatcher]] = {}
         for watcher in sorted(watchers, key=_order):
             groups.setdefault((watcher.shard or 0, self._source_of(watcher)), []).append(watcher)
-        for (shard, _), group in groups.items():
+        # The side worker's come last, so that the other batches keep their places and so their phases.
+        for (shard, _), group in sorted(groups.items(), key=lambda item: item[0][0] == _SIDE_WORKER):
             for first in range(0, len(group), BATCH_SIZE):
                 yield shard, group[first : first + BATCH_SIZE]
-
-    def _phases(self, watchers: Sequence[RemoteWatcher]) -> dict[Key, float]:
-        batches = [batch for _, batch in self._batches(watchers) if len(batch) > BATCH_SIZE / 2]
-        return {one.key: index / len(batches) for index, batch in enumerate(batches) for one in batch}
 
     def _thread(self, shard: int, watchers: list[RemoteWatcher], template: Batch) -> threading.Thread:
         place = shard, self._source_of(watchers[0])
@@ -115,6 +113,7 @@ class Dispatcher:
             self._finished(watcher)
 
         def move_aside(key: Key) -> None:
+            log.warning("its cycle held others up, so it moves to an extra worker", extra={"cluster": key[0]})
             with self._lock:
                 left[key].shard = self._placed[key] = _SIDE_WORKER
                 self._thread(_SIDE_WORKER, [left.pop(key)], template).start()
@@ -123,13 +122,18 @@ class Dispatcher:
             METER.add(outcome.served)
             if outcome.is_hung and turn < template.patience:
                 move_aside(outcome.key)
-            else:
-                left[outcome.key].take(outcome, template.patience)
-                finish(outcome.key)
+                return
+            if outcome.is_hung:
+                report(outcome.key, given_up(turn))
+            left[outcome.key].take(outcome, template.patience)
+            finish(outcome.key)
 
-        def fail(key: Key, cause: str) -> None:
+        def report(key: Key, cause: str) -> None:
             if not template.once:
                 log.error("cycle failed: %s", cause, extra={"cluster": key[0]})
+
+        def fail(key: Key, cause: str) -> None:
+            report(key, cause)
             left[key].fail(cause)
             finish(key)
 

@@ -1,5 +1,7 @@
 """This module defines what the daemon and its worker processes send each other."""
 
+import pickle
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -7,12 +9,22 @@ from typing import Protocol
 
 from ....adapters.discovery.identity import Identity
 from ....adapters.observing.sharing.meter import Limits, Served
+from ....policies.record.advice_log import AdviceLog
 from ....policies.search.cheapest import Method
 from ...config.monitored import MonitoredCluster
 from ..publish import Rendered
 
 Key = tuple[str, str]
 """A cluster's name, and a token that changes whenever what a worker has kept of it must not be used."""
+
+
+def pack_log(log: AdviceLog) -> bytes:
+    return zlib.compress(pickle.dumps(log), 1)
+
+
+def unpack_log(packed: bytes) -> AdviceLog:
+    log: AdviceLog = pickle.loads(zlib.decompress(packed))
+    return log
 
 
 @dataclass(frozen=True)
@@ -25,6 +37,8 @@ class Job:
     view: bytes
     """The last view, pickled. It and `records` are opened only by a worker that did not make them."""
     records: bytes
+    log: bytes
+    """The advice log, as `pack_log` gives it. Weeks of it take more memory than all that a worker keeps."""
     storage: Path | None
 
 

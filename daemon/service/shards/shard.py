@@ -23,7 +23,7 @@ from ....policies.search.cheapest import SearchResult
 from ..memory import release_memory
 from ..publish import render_view
 from ..watcher import ClusterView, Watcher
-from .messages import Batch, Job, Key, Outcome
+from .messages import Batch, Job, Key, Outcome, pack_log, unpack_log
 from .time_limit import Overdue, time_limit
 
 _FORGOTTEN_AFTER = 3 * 3600.0  # a Dask worker outlives the daemons that used it
@@ -80,7 +80,6 @@ class _Kept:
     member: Member
     records: CarriedRecords
     used_at: float = 0.0
-    sent_log: AdviceLog | None = None
     sent_search: SearchResult | str | None = "nothing yet"
 
 
@@ -145,6 +144,9 @@ class Shard:
 
     def _advise(self, job: Job, kept: _Kept, batch: Batch) -> Outcome:
         watcher, records, is_hung = kept.watcher, kept.records, False
+        records.log = unpack_log(job.log)
+        watcher.use_log(records.log)
+        before = watcher.view.advice_log
         run = Run(batch.seed, max_seconds=batch.max_seconds, workers=Threads(batch.threads))
         try:
             turn = time_limit(batch.patience) if self.watches_clock else nullcontext()
@@ -163,12 +165,13 @@ class Shard:
             packed(view),
             {} if batch.once else render_view(view),
             None if search is kept.sent_search else pickle.dumps(search),
-            None if log == kept.sent_log and changed is None else pickle.dumps(log),
+            None if log == before and changed is None else pack_log(log),
             records.present,
             changed,
             is_hung,
             watcher.feed.take_storage_errors(),
             METER.take(),
         )
-        kept.sent_search, kept.sent_log = search, log
+        kept.sent_search, records.log = search, AdviceLog()
+        watcher.use_log(records.log)
         return outcome

@@ -1,7 +1,7 @@
 """This module defines a recommendation, which says what to change, why, and how sure that is."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal
 
 from ..models.core.model import Model
@@ -94,6 +94,13 @@ class Recommendation:
         predictions = self.chosen.predictions[with_failures:] if self.chosen else ()
         metrics = predictions[0].metrics if predictions else {}
         return {name: stretch(estimate, self.record.widening) for name, estimate in metrics.items()}
+
+    def for_keeping(self) -> "Recommendation":
+        """Without the series of its history that neither a later cycle nor a page reads."""
+        if not self.outlook:
+            return self
+        history = replace(self.outlook.history, metrics={}, conditions={}, peaks={}, resources={}, classes={})
+        return replace(self, outlook=replace(self.outlook, history=history))
 
     def to_json(self) -> dict[str, Any]:
         def estimates(with_failures: bool) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from ...models.errors import GridcastError
@@ -49,20 +49,26 @@ class _Sighting(NamedTuple):
     targets: tuple[Labels, ...]
 
 
+@dataclass
+class _Memory:
+    has_looked: bool = False
+    sightings: dict[str, dict[frozenset[tuple[Scope, str]], _Sighting]] = field(default_factory=dict)
+    """By system."""
+
+
 class ClusterFinder:
     """It remembers clusters that have gone, since a neighbour's selector must not take their history."""
 
     def __init__(self, source: Source, selector: Selector, profiles: Sequence[Profile]) -> None:
         self._source, self._selector, self._profiles = source, selector, profiles
-        self._has_looked = False
-        self._sightings: dict[str, dict[frozenset[tuple[Scope, str]], _Sighting]] = {}
+        self.memory = _Memory()
 
     def find(self, span: Span, silence: float = 0.0) -> list[FoundCluster]:
         """Those with series at the end of the span, or in the `silence` before it. Raises SourceError."""
         source, selector, profiles = self._source, self._selector, self._profiles
-        recent = (max(span[0], span[1] - _LATER_LOOKS), span[1]) if self._has_looked else span
+        recent = (max(span[0], span[1] - _LATER_LOOKS), span[1]) if self.memory.has_looked else span
         names = source.names(selector, *recent)
-        self._has_looked = source.is_live
+        self.memory.has_looked = source.is_live
         found: list[FoundCluster] = []
         for profile in profiles if len(profiles) == 1 else detect(profiles, names):
             try:
@@ -111,18 +117,20 @@ class ClusterFinder:
         """The first look at a system also samples its past, unless pods name every cluster."""
         (start, end), profile, brief = span, survey.profile, 4 * survey.interval
         by_time = {end: groups}
-        if profile.name not in self._sightings and not all(group.servers[0].pod for _, group in groups):
+        if profile.name not in self.memory.sightings and not all(group.servers[0].pod for _, group in groups):
             for time in (start + brief, *(end - back for back in _LOOKS_BACK)):
                 if start < time < end:
                     by_time[time] = _named_groups(Inventory(survey, (time - brief, time)), profile)
-        known = {key: one for key, one in self._sightings.get(profile.name, {}).items() if one.time > start}
+        known = {
+            key: one for key, one in self.memory.sightings.get(profile.name, {}).items() if one.time > start
+        }
         for time in sorted(by_time):
             for name, group in by_time[time]:
                 if group.is_part and any(server.speaks for server in group.servers):
                     known[_keys(group.servers)] = _Sighting(
                         time, name, _keys(group.servers), _targets(group.servers)
                     )
-        self._sightings[profile.name] = known
+        self.memory.sightings[profile.name] = known
         return list(known.values())
 
 

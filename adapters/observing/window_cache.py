@@ -154,6 +154,6 @@ class WindowCache:
             rows, columns = places[run.kind[:2]]
             own = values[:, :, begin : (begin := begin + len(run.ends))]
             if columns:
-                own[rows[run.varies], columns], own[rows[~run.varies], columns] = run.varying, run.steady
+                own[rows, columns] = run.values
         partial = np.repeat([run.kind.is_partial for run in runs], [len(run.ends) for run in runs])
         return Observations(starts, ends, tuple(servers), dict(zip(names, values, strict=True)), partial)

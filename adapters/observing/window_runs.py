@@ -19,28 +19,28 @@ class Kind(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class WindowRun:
-    """Most signals are settings, which do not change during a run, so they are kept once."""
+    """Most series are settings or zeros, which do not change during a run, so they are kept once."""
 
     kind: Kind
     starts: Floats
     ends: Floats
     varies: Flags
-    """By signal."""
+    """By [signal, server]."""
     varying: Floats
-    """By [signal, server, window], for the signals that vary."""
+    """By [series, window], for those that vary."""
     steady: Floats
-    """By [signal, server, 1], for the others."""
+    """By [series, 1], for the others."""
 
     @classmethod
     def of(cls, kind: Kind, starts: Floats, ends: Floats, values: Floats) -> "WindowRun":
         """`values` are by [signal, server, window], in single precision."""
         bits = values.view(np.uint32)  # so that NaN equals NaN
-        varies = np.asarray((bits != bits[:, :, :1]).any(axis=(1, 2)))
-        return cls(kind, starts.copy(), ends.copy(), varies, values[varies], values[~varies, :, :1])
+        varies = np.asarray((bits != bits[:, :, :1]).any(axis=2))
+        return cls(kind, starts.copy(), ends.copy(), varies, values[varies], values[:, :, :1][~varies])
 
     @property
     def values(self) -> Floats:
-        values = np.empty((len(self.varies), len(self.kind.servers), len(self.ends)), np.float32)
+        values = np.empty((*self.varies.shape, len(self.ends)), np.float32)
         values[self.varies], values[~self.varies] = self.varying, self.steady
         return values
 
@@ -51,7 +51,7 @@ class WindowRun:
 
     def known_at_first(self) -> list[int]:
         """How many values are known in its first window, and in its second if it has one."""
-        counts: list[int] = np.isfinite(self.varying[:, :, :2]).sum(axis=(0, 1)).tolist()
+        counts: list[int] = np.isfinite(self.varying[:, :2]).sum(axis=0).tolist()
         return [count + int(np.isfinite(self.steady).sum()) for count in counts]
 
     def where(self, is_kept: Flags) -> list["WindowRun"]:

@@ -1,6 +1,7 @@
 """This module finds the clusters in one source, and reads them all through one connection to it."""
 
 import logging
+import os
 import queue
 import time
 from collections.abc import Callable, Collection, Mapping, Sequence
@@ -21,6 +22,7 @@ from ...policies.search.cheapest import Method
 from ..config.daemon_file import DaemonConfig
 from ..config.monitored import Discovery, MonitoredCluster
 from ..storage.state import State
+from .looking import look_apart
 from .shards.dispatch import Dispatcher
 from .shards.messages import Batch, Shards
 from .shards.remote import RemoteWatcher
@@ -30,6 +32,7 @@ _SILENCE_IN_A_SCAN = 3600.0  # a cluster that fell silent this lately is listed,
 _FEWEST_TO_SHARD = 8  # for fewer, starting the processes takes longer than they save
 _PATIENCE_IN_A_SCAN = 600.0
 _SHARE_FOR_LOOKING = 0.02  # of a core, so a large fleet is searched for new clusters less often than advised
+_MANY_TARGETS = 2000  # for which a look takes about a second
 _CHEAP_LOOK, _LONGEST_BETWEEN_LOOKS = 1.0, 900.0
 
 log = logging.getLogger(__name__)
@@ -129,7 +132,7 @@ class Fleet:
 
     def try_to_look(self) -> tuple[list[FoundCluster] | None, str | None]:
         """As `look_again`, but a failure is logged, and gives no clusters."""
-        began = time.thread_time()
+        began = _cpu_seconds()
         try:
             found, problem = self.look_again()
         except Exception as error:
@@ -139,13 +142,17 @@ class Fleet:
             return None, problem
         if problem:
             log.error("discovery failed in part, so some known clusters stay: %s", problem)
-        elif (spent := time.thread_time() - began) > _CHEAP_LOOK:
+        elif (spent := _cpu_seconds() - began) > _CHEAP_LOOK:
             self.next_look = time.monotonic() + min(spent / _SHARE_FOR_LOOKING, _LONGEST_BETWEEN_LOOKS)
         return found, problem
 
     def look_again(self) -> tuple[list[FoundCluster], str | None]:
         """The clusters to watch, and what went wrong. A system that was seen badly keeps its clusters."""
-        seen, known = self.look(), list(self.found.values())
+        known = list(self.found.values())
+        is_large = (
+            self.discovery.source.prometheus and sum(len(one.targets) for one in known) >= _MANY_TARGETS
+        )
+        seen = look_apart(self.discovery, self._finder) if is_large else self.look()
         failures = {one.system: one.problem for one in seen if isinstance(one.problem, GridcastError)}
         failures |= {
             one.system: one.doubt for one in seen if one.doubt and one.system in {k.system for k in known}
@@ -207,6 +214,12 @@ class Fleet:
     def _is_same_system(self, entry: MonitoredCluster, found: FoundCluster) -> bool:
         profile = load_profile(entry.system) if entry.system else None
         return not profile or found.system in (profile.name, profile.extends)
+
+
+def _cpu_seconds() -> float:
+    """Of this thread, and of the processes that have ended, such as a look's."""
+    ended = os.times()
+    return time.thread_time() + ended.children_user + ended.children_system
 
 
 def _is_alike(old: FoundCluster, new: FoundCluster) -> bool:

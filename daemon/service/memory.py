@@ -1,4 +1,4 @@
-"""This module gives memory back to the system after a large read, which the C library would keep."""
+"""This module gives freed memory back to the system, since the C library would keep it."""
 
 import ctypes
 import sys

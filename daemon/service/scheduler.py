@@ -4,9 +4,10 @@ import hashlib
 import logging
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
+from itertools import chain
 from pathlib import Path
 from typing import TypeVar
 
@@ -152,16 +153,20 @@ class Service:
         return watcher.view if watcher else None
 
     def exposition(self) -> bytes:
+        return b"".join(self.exposition_parts())
+
+    def exposition_parts(self) -> Iterator[bytes]:
         looks = [not fleet.problem for fleet in self._fleets if fleet.has_looked]
         discovered = all(looks) if looks else None
         own = publish.daemon_families(
             not self._reload_problem, self._reloaded_at, self._state.errors, discovered
         )
         work = publish.work_families(METER.totals(), self._worker_usage)
-        return publish.join([publish.render([*own, *work]), self._process]) + self._exposition.text()
+        return chain([publish.join([publish.render([*own, *work]), self._process])], self._exposition.parts())
 
     def _look_at_process(self) -> None:
         """Not during a scrape: after each read of /proc it would queue for the interpreter again."""
+        release_memory()
         self._process = publish.render(publish.process_families())
         self._worker_usage = self._dispatcher.shards.usage() if self._dispatcher else None
 
@@ -270,7 +275,6 @@ class Service:
         if not fleet.is_due:
             return
         found, problem = fleet.try_to_look()
-        release_memory()
         with self._changing:
             if found is not None and fleet in self._fleets and not self._stopping.is_set():
                 before = set(fleet.found)

@@ -95,11 +95,11 @@ def failed_view(view: ClusterView, ledger: AdviceLog, cause: str) -> ClusterView
 
 def _drop_tables(advice: Recommendation) -> None:
     """Advice is kept until the next cycle, and must not keep the whole evidence with it."""
-    charted = [runway.usage for runway in advice.resources if runway.usage]
-    for usage in charted:
+    for usage in filter(None, (runway.usage for runway in advice.resources)):
         _ = usage.levels  # for the cluster's page
-    for usage in (*charted, *(advice.outlook.history.resources.values() if advice.outlook else ())):
         usage.drop_tables()
+    for usage in advice.outlook.history.resources.values() if advice.outlook else ():
+        usage.drop_tables()  # a recurring hour keeps the history that it was found in
 
 
 class Watcher:
@@ -160,7 +160,7 @@ class Watcher:
                 )
             view = replace(
                 before,
-                recommendation=with_missing_series(recommendation, self.feed, evidence),
+                recommendation=with_missing_series(recommendation, self.feed, evidence).for_keeping(),
                 system=self.feed.profile.name,
                 native_advice=native_advice(self.feed, recommendation),
                 failing=False,

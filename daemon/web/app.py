@@ -1,9 +1,10 @@
 """This module assembles the web application, with its routes for metrics, health and reloading."""
 
+from collections.abc import AsyncIterator
 from functools import partial
 
 from fastapi import FastAPI, Response
-from fastapi.responses import PlainTextResponse
+from fastapi.responses import PlainTextResponse, StreamingResponse
 
 from ..service.publish import CONTENT_TYPE
 from ..service.scheduler import Service
@@ -23,7 +24,11 @@ def make_app(service: Service, enable_lifecycle: bool = False) -> FastAPI:
 
     @probe("/metrics")
     async def metrics() -> Response:
-        return Response(service.exposition(), media_type=CONTENT_TYPE)
+        async def parts() -> AsyncIterator[bytes]:  # a plain iterator would be sent to a thread for each part
+            for part in service.exposition_parts():
+                yield part
+
+        return StreamingResponse(parts(), media_type=CONTENT_TYPE)
 
     @probe("/-/healthy")
     async def healthy() -> Response:

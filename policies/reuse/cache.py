@@ -23,8 +23,8 @@ from .fit import Fit, agree
 from .last_advice import repeated
 from .verdicts import MonotoneEvaluator
 
-_MOST_SIZERS = 4
-_MOST_SEARCHES = 12  # of a sizer, whose candidates take memory
+_MOST_SIZERS, _MOST_IN_A_BACKTEST = 2, 4
+_MOST_LOADS = 16  # that a sizer has been asked about, since its candidates take memory
 _BETWEEN_SCORES = 4 * 3600.0
 _SAME_CONDITION = 0.01
 
@@ -90,7 +90,7 @@ class CycleCache:
 
     def keep(self, advice: Recommendation) -> None:
         self.work.reviews += 1
-        self._advice = advice
+        self._advice = advice.for_keeping()
 
     @property
     def pattern(self) -> Pattern | None:
@@ -122,7 +122,7 @@ class CycleCache:
     def sizer(self, conditions: Mapping[str, float | None], make: Callable[[], Sizer]) -> Sizer:
         """A sizer that was made for nearly these conditions, with its searches; or else a new one."""
         self._sizers = [
-            kept for kept in self._sizers if not self._explains or len(kept[1].loads) <= _MOST_SEARCHES
+            kept for kept in self._sizers if not self._explains or kept[1].loads_asked <= _MOST_LOADS
         ]
         for made_for, sizer in self._sizers:
             if made_for.keys() == conditions.keys() and all(
@@ -133,7 +133,8 @@ class CycleCache:
         sizer = make()
         if not self._explains:
             sizer.evaluator = MonotoneEvaluator.like(sizer.evaluator)
-        self._sizers = [(conditions, sizer), *self._sizers[: _MOST_SIZERS - 1]]
+        most = _MOST_SIZERS if self._explains else _MOST_IN_A_BACKTEST
+        self._sizers = [(conditions, sizer), *self._sizers[: most - 1]]
         return sizer
 
     def _says_the_same(self, model: Model, evidence: Evidence) -> bool:

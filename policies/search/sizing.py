@@ -1,6 +1,5 @@
 """This module advises from a model alone, with no live cluster to protect."""
 
-from collections.abc import Callable
 from functools import cache, cached_property
 from typing import Any
 
@@ -21,7 +20,7 @@ class Sizer:
 
     def __init__(self, model: Model, evaluator: Evaluator, method: Method, run: Run) -> None:
         self.model, self.evaluator, self.method, self.run = model, evaluator, method, run
-        self._at_load: Callable[[float], Model] = cache(model.with_load)
+        self._at_load = cache(model.with_load)
         self._searches: dict[tuple[float, Method], SearchResult] = {}
         self._verdicts: dict[tuple[Any, ...], Candidate] = {}
         self._confirmed: dict[tuple[Any, ...], Candidate] = {}
@@ -32,6 +31,10 @@ class Sizer:
     def loads(self) -> set[float]:
         """The loads that have been searched."""
         return {load for load, _ in self._searches}
+
+    @property
+    def loads_asked(self) -> int:
+        return self._at_load.cache_info().currsize
 
     def searched_near(self, load: float) -> float:
         """A load that has been searched and is at most 1% higher; or else this one."""

@@ -5,11 +5,10 @@ import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 from ....adapters.discovery.identity import Identity
 from ....adapters.observing.sharing.meter import Limits, Served
-from ....policies.record.advice_log import AdviceLog
 from ....policies.search.cheapest import Method
 from ...config.monitored import MonitoredCluster
 from ..publish import Rendered
@@ -18,13 +17,13 @@ Key = tuple[str, str]
 """A cluster's name, and a token that changes whenever what a worker has kept of it must not be used."""
 
 
-def pack_log(log: AdviceLog) -> bytes:
-    return zlib.compress(pickle.dumps(log), 1)
+def pack(part: object) -> bytes:
+    """For a part that the daemon keeps for every cluster, and seldom opens."""
+    return zlib.compress(pickle.dumps(part), 1)
 
 
-def unpack_log(packed: bytes) -> AdviceLog:
-    log: AdviceLog = pickle.loads(zlib.decompress(packed))
-    return log
+def unpack(packed: bytes) -> Any:
+    return pickle.loads(zlib.decompress(packed))
 
 
 @dataclass(frozen=True)
@@ -35,10 +34,10 @@ class Job:
     monitored: MonitoredCluster
     cycles: int
     view: bytes
-    """The last view, pickled. It and `records` are opened only by a worker that did not make them."""
+    """The last view, packed. It and `records` are opened only by a worker that did not make them."""
     records: bytes
     log: bytes
-    """The advice log, as `pack_log` gives it. Weeks of it take more memory than all that a worker keeps."""
+    """The advice log, packed. Weeks of it take more memory than all that a worker keeps."""
     storage: Path | None
 
 
@@ -63,7 +62,7 @@ class Batch:
 
 @dataclass(frozen=True)
 class Outcome:
-    """One cluster's cycle. Its large parts stay pickled until a page asks for them."""
+    """One cluster's cycle. Its large parts stay packed until a page asks for them."""
 
     key: Key
     cycles: int

@@ -1,6 +1,5 @@
 """This module stands in, in the daemon, for a cluster that a worker advises, and stores what comes back."""
 
-import pickle
 import secrets
 import time
 from dataclasses import replace
@@ -13,7 +12,7 @@ from ...config.monitored import MonitoredCluster
 from ...storage.state import State
 from ..publish import render_view
 from ..watcher import ClusterView, failed_view, first_view
-from .messages import Job, Key, Outcome, pack_log, unpack_log
+from .messages import Job, Key, Outcome, pack, unpack
 from .shard import CarriedRecords, packed
 
 _CYCLES_BETWEEN_SAVES = 10  # of an identity whose servers are the same
@@ -32,7 +31,7 @@ class RemoteWatcher:
         self.cycles = 0
         self.rests_until, self._rest = 0.0, _FIRST_REST
         self._identity, self._is_unsaved = state.identity(monitored.name), False
-        self._log, self._search = pack_log(log := state.load(monitored.name)), pickle.dumps(None)
+        self._log, self._search = pack(log := state.load(monitored.name)), pack(None)
         self._load_former()
         view = first_view(monitored, log, monitored.system if shared else None)
         self._view, self.rendered = packed(view), render_view(view)
@@ -41,21 +40,21 @@ class RemoteWatcher:
     @property
     def brief(self) -> ClusterView:
         """Without the search and the advice log. It is unpacked at each use, to keep the daemon small."""
-        view: ClusterView = pickle.loads(self._view)
+        view: ClusterView = unpack(self._view)
         return view
 
     @property
     def view(self) -> ClusterView:
         view = self.brief
-        advice = replace(view.recommendation, search=pickle.loads(self._search))
-        return replace(view, recommendation=advice, advice_log=unpack_log(self._log))
+        advice = replace(view.recommendation, search=unpack(self._search))
+        return replace(view, recommendation=advice, advice_log=unpack(self._log))
 
     def retire(self) -> None:
         self.is_retired = True
 
     def job(self, shares_disk: bool) -> Job:
         if self._records is None:
-            self._records = pickle.dumps(CarriedRecords(AdviceLog(), self._identity, *self._former))
+            self._records = pack(CarriedRecords(AdviceLog(), self._identity, *self._former))
         storage = self._storage if shares_disk else None
         return Job(self.key, self.monitored, self.cycles, self._view, self._records, self._log, storage)
 
@@ -82,10 +81,10 @@ class RemoteWatcher:
 
     def fail(self, cause: str) -> None:
         """A cycle that no worker finished. Whatever a worker has kept of the cluster is then out of date."""
-        log = unpack_log(self._log)
+        log: AdviceLog = unpack(self._log)
         view = failed_view(self.view, log, cause)
         self.cycles, self._view, self.rendered = view.cycles, packed(view), render_view(view)
-        self._log = pack_log(log)
+        self._log = pack(log)
         self._save()
 
     def rest(self, patience: float) -> None:
@@ -96,12 +95,12 @@ class RemoteWatcher:
         self._records = None
         if self.is_retired:
             return
-        log = unpack_log(self._log)
+        log: AdviceLog = unpack(self._log)
         errors, entries = self._state.errors, _entries(log)
         self._state.save(self.monitored.name, log, self._identity)
         self._is_unsaved = self._state.errors > errors
         if _entries(log) > entries:  # the file could not be read at first; the worker must start from it
-            self._log, self.cycles = pack_log(log), -1
+            self._log, self.cycles = pack(log), -1
 
     def _load_former(self) -> None:
         former = self._state.identity(self.monitored.name, former=True)

@@ -1,6 +1,5 @@
 """This module is a worker's side of a cycle: it reads a batch of clusters together, and advises each."""
 
-import pickle
 import threading
 import time
 from collections import defaultdict
@@ -23,7 +22,7 @@ from ....policies.search.cheapest import SearchResult
 from ..memory import release_memory
 from ..publish import render_view
 from ..watcher import ClusterView, Watcher
-from .messages import Batch, Job, Key, Outcome, pack_log, unpack_log
+from .messages import Batch, Job, Key, Outcome, pack, unpack
 from .time_limit import Overdue, time_limit
 
 _FORGOTTEN_AFTER = 3 * 3600.0  # a Dask worker outlives the daemons that used it
@@ -42,11 +41,8 @@ def given_up(seconds: float) -> str:
 def packed(view: ClusterView) -> bytes:
     """Without the search and the advice log, which change seldom and travel on their own."""
     advice = replace(view.recommendation, search=None)
-    if outlook := advice.outlook:  # pages show no other series than the load
-        history = replace(outlook.history, metrics={}, conditions={}, peaks={}, resources={}, classes={})
-        advice = replace(advice, outlook=replace(outlook, history=history))
     error = view.error if isinstance(view.error, GridcastError | None) else RuntimeError(repr(view.error))
-    return pickle.dumps(replace(view, recommendation=advice, advice_log=AdviceLog(), error=error))
+    return pack(replace(view, recommendation=advice, advice_log=AdviceLog(), error=error))
 
 
 @dataclass
@@ -113,8 +109,7 @@ class Shard:
             ]
             with nullcontext() if group is warm else self._loading[group[0][1].member.name]:
                 read_together(readers)
-            if group is not warm:
-                release_memory()
+            release_memory()
             for job, kept in group:
                 yield job.key, partial(self._advise, job, kept, batch)
 
@@ -127,12 +122,12 @@ class Shard:
     def _kept_for(self, job: Job) -> _Kept:
         kept = self._kept.get(job.key)
         if kept is None or kept.watcher.view.cycles != job.cycles:
-            source, records = job.monitored.source, pickle.loads(job.records)
+            source, records = job.monitored.source, unpack(job.records)
             member = Member(self._source_for(source), Selector.parse(source.selector).labels)
             kept = self._kept[job.key] = _Kept(
                 Watcher(job.monitored, records, job.storage, member), member, records
             )
-            kept.watcher.view = pickle.loads(job.view)
+            kept.watcher.view = unpack(job.view)
         kept.watcher.monitored, kept.used_at = job.monitored, time.monotonic()
         return kept
 
@@ -144,7 +139,7 @@ class Shard:
 
     def _advise(self, job: Job, kept: _Kept, batch: Batch) -> Outcome:
         watcher, records, is_hung = kept.watcher, kept.records, False
-        records.log = unpack_log(job.log)
+        records.log = unpack(job.log)
         watcher.use_log(records.log)
         before = watcher.view.advice_log
         run = Run(batch.seed, max_seconds=batch.max_seconds, workers=Threads(batch.threads))
@@ -164,8 +159,8 @@ class Shard:
             view.cycles,
             packed(view),
             {} if batch.once else render_view(view),
-            None if search is kept.sent_search else pickle.dumps(search),
-            None if log == before and changed is None else pack_log(log),
+            None if search is kept.sent_search else pack(search),
+            None if log == before and changed is None else pack(log),
             records.present,
             changed,
             is_hung,

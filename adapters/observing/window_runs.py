@@ -60,9 +60,7 @@ class WindowRun:
             return [self]
         bounds = np.flatnonzero(np.diff(is_kept, prepend=False, append=False)).reshape(-1, 2).tolist()
         return [
-            replace(
-                self, starts=self.starts[a:b], ends=self.ends[a:b], varying=self.varying[:, :, a:b].copy()
-            )
+            replace(self, starts=self.starts[a:b], ends=self.ends[a:b], varying=self.varying[:, a:b].copy())
             for a, b in bounds
         ]
 

@@ -4,13 +4,15 @@ import json
 import shutil
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 
 import pytest
 
+from gridcast.adapters.observing.sharing.meter import METER
 from gridcast.daemon.config.monitored import Setup
+from gridcast.daemon.service import fleet
 from gridcast.daemon.service.scheduler import Service
 from gridcast.daemon.service.shards import dispatch, processes
 from gridcast.daemon.service.shards.opening import open_shards
@@ -173,6 +175,20 @@ def test_a_scan_in_worker_processes_advises_as_one_in_a_single_process(gridcast,
     monkeypatch.setattr("gridcast.daemon.service.fleet.Watcher", None)
     assert gridcast(*scan).json == alone
     assert sorted(cluster["current"]["servers"] for cluster in alone["clusters"]) == [6, 8]
+
+
+def test_a_large_fleet_is_looked_for_in_another_process_with_the_same_result(url, monkeypatch):
+    def fleet_at(address):
+        config = {"discover": {"source": {"prometheus": address}}}
+        return closing(fleet.Fleet(Setup.from_parsed(Parsed(config, "config")).discoveries[0]))
+
+    with fleet_at(url) as near, fleet_at(f"{url}/nothing") as away:
+        here, queries = near.look_again(), METER.totals()[url].queries
+        monkeypatch.setattr(fleet, "_MANY_TARGETS", 0)
+        monkeypatch.setattr(fleet.ClusterFinder, "find", None)
+        assert near.look_again() == here and len(here[0]) == len(SIZES)
+        assert METER.totals()[url].queries > queries
+        assert "HTTP 404" in away.try_to_look()[1]
 
 
 def test_kill_9_leaves_no_worker_and_loses_neither_history_nor_advice(url, tmp_path):

@@ -139,7 +139,7 @@ class Feed:
     def fetch(self, until: float | None = None, phase: float = 0.0) -> None:
         """The part of the next `observe` that waits on the source, for doing beside other clusters'.
 
-        `phase`, from 0 to 1, moves the queries that only some cycles send to other cycles.
+        A `phase`, above 0 and up to 1, marks a large fleet. It moves occasional queries to other cycles.
         """
         self._phase = phase
         try:
@@ -229,6 +229,10 @@ class Feed:
         self.survey.targets.forget_before(span[0])
         fresh_after = min(self._read_until, span[1]) - _LONGEST_DELAY - 2 * self.survey.interval
         retry_old = 1 in (self._cycles, self._since_look)
+        # A large fleet waits for the next window, and then also takes what came late for the last ones.
+        if self._phase and not retry_old and self._cache.has_settled(tiers):
+            self._cycles += 1
+            return []
         readings = []
         for tier in tiers:
             is_recent = tier[1] - tier[0] < 1.5 * (tiers[0][1] - tiers[0][0])

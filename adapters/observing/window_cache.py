@@ -90,6 +90,11 @@ class WindowCache:
             parts = np.split(is_kept, np.cumsum([len(run.ends) for run in self._runs[:-1]], dtype=int))
             self._runs = [one for run, part in zip(self._runs, parts, strict=True) for one in run.where(part)]
 
+    def has_settled(self, tiers: Sequence[Floats]) -> bool:
+        """Whether every window has been read, and those of the newest tier have come back complete."""
+        due = (self.to_read(edges, np.inf, retry=not index) for index, edges in enumerate(tiers))
+        return all(next(some, None) is None for some in due)
+
     def to_read(self, edges: Floats, fresh_after: float, retry: bool) -> Iterator[Floats]:
         """Runs of windows that are unread, may still get samples, or (with `retry`) came back incomplete."""
         starts, ends = self._times([run for run in self._runs if run.kind.is_settled or not retry])

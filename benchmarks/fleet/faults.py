@@ -107,7 +107,7 @@ class Faults:
     def _slow(self):
         def run_briefly():
             os.kill(self._store.process.pid, signal.SIGCONT)
-            time.sleep(0.11)
+            time.sleep(0.23)
             os.kill(self._store.process.pid, signal.SIGSTOP)
 
         yield run_briefly

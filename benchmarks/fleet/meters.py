@@ -1,12 +1,13 @@
 """What a command or a daemon uses, and what a daemon publishes."""
 
-import gzip
 import json
 import os
 import re
 import subprocess
 import tempfile
 import time
+from contextlib import closing
+from http.client import HTTPConnection
 from pathlib import Path
 
 import numpy as np
@@ -52,7 +53,7 @@ def family(text, name):
 
 
 class Watch:
-    """Scrapes a daemon every second, and keeps the worst that it sees."""
+    """Scrapes a daemon every two seconds, and keeps the worst that it sees."""
 
     def __init__(self, daemon, leave_out=()):
         self.daemon, self._leave_out = daemon, leave_out
@@ -62,11 +63,10 @@ class Watch:
 
     def look(self):
         began = time.perf_counter()
-        with self.daemon.http.stream("GET", "/metrics") as reply:
-            sent = b"".join(reply.iter_raw())
+        with closing(HTTPConnection(self.daemon.address, timeout=60)) as connection:
+            connection.request("GET", "/metrics")  # httpx itself would take longer than the daemon does
+            self.text = connection.getresponse().read()
         self.waits.append(time.perf_counter() - began)
-        is_packed = reply.headers.get("content-encoding") == "gzip"
-        self.text = gzip.decompress(sent) if is_packed else sent
         self.oldest = max(self.oldest, time.time() - self.least("last_success_timestamp_seconds"))
         self.memory = max(self.memory, usage(self.daemon.process.pid)[1])
 
@@ -85,7 +85,7 @@ class Watch:
         began = time.monotonic()
         while not has_ended(time.monotonic() - began):
             assert self.daemon.process.poll() is None, self.daemon.log[-3000:]
-            time.sleep(1)
+            time.sleep(2)
             self.look()
             each()
         return time.monotonic() - began

@@ -5,7 +5,7 @@ import platform
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, get_args
 
-from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client import ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from ...adapters.observing.sharing.meter import Served
@@ -224,9 +224,7 @@ def render(families: Iterable[Metric], **labels: str) -> Rendered:
     for family in families:
         if family.samples:
             family.samples = [sample._replace(labels=labels | sample.labels) for sample in family.samples]
-            registry = CollectorRegistry(auto_describe=False)
-            registry.register(_Fixed(family))
-            help_line, type_line, samples = generate_latest(registry).split(b"\n", 2)
+            help_line, type_line, samples = generate_latest(_Fixed(family)).split(b"\n", 2)
             rendered[b"%s\n%s\n" % (help_line, type_line)] = samples
     return rendered
 

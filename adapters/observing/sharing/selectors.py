@@ -11,7 +11,8 @@ Item = TypeVar("Item")
 
 
 def _shared(selectors: Sequence[Selector]) -> list[Matcher]:
-    return [m for m in selectors[0].matchers if all(m in other.matchers for other in selectors[1:])]
+    common = set(selectors[0].matchers).intersection(*(other.matchers for other in selectors[1:]))
+    return [matcher for matcher in selectors[0].matchers if matcher in common]
 
 
 def _as_pattern(matcher: Matcher) -> str:
@@ -53,6 +54,11 @@ def deal(
     shared = _shared(selectors)
     own = [[matcher for matcher in one.matchers if matcher not in shared] for one in selectors]
     names = sorted({matcher.label for matchers in own for matcher in matchers})
+    # Most clusters are told apart by one label's value, so only a few selectors need trying on each item.
+    by_value: dict[tuple[str, str] | None, list[int]] = {}
+    for index, matchers in enumerate(own):
+        equal = next(((m.label, m.value) for m in matchers if m.operator == "="), None)
+        by_value.setdefault(equal, []).append(index)
     takers: dict[tuple[str, ...], list[int]] = {}
     parts: list[list[Item]] = [[] for _ in selectors]
     for item in items:
@@ -60,8 +66,9 @@ def deal(
         if (key := tuple([labels.get(name, "") for name in names])) not in takers:
             takers[key] = [
                 index
-                for index, matchers in enumerate(own)
-                if all(matcher.accepts(labels.get(matcher.label, "")) for matcher in matchers)
+                for value in (None, *zip(names, key, strict=True))
+                for index in by_value.get(value, ())
+                if all(matcher.accepts(labels.get(matcher.label, "")) for matcher in own[index])
             ]
         for index in takers[key]:
             parts[index].append(item)

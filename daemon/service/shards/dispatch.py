@@ -55,7 +55,7 @@ class Dispatcher:
                 due = [one for one in batch if not one.is_busy and one.rests_until <= time.monotonic()]
                 if due := [one for one in due if not (only_new and one.cycles)]:
                     is_spread = len(watchers) > BATCH_SIZE and not template.once
-                    phase = index * _GOLDEN % 1 if is_spread else 0.0
+                    phase = (index + 1) * _GOLDEN % 1 if is_spread else 0.0
                     threads.append(self._thread(shard, due, replace(template, phase=phase)))
                 for watcher in due:
                     watcher.is_busy = True

@@ -57,7 +57,7 @@ class Batch:
     once: bool = False
     dropped: Sequence[Key] = ()
     phase: float = 0.0
-    """From 0 to 1. Batches differ in it, so that they do their occasional work in different cycles."""
+    """0 in a small fleet. A large one's batches differ in it, and so do occasional work in other cycles."""
 
 
 @dataclass(frozen=True)

@@ -151,3 +151,15 @@ def test_a_full_disk_leaves_the_kept_history_whole(url, tmp_path):
     seen, _, errors = restart(url, tmp_path, r.END - 8 * r.HOUR)
     assert (errors, path.read_bytes()) == (1, before)
     assert np.isfinite(r.load(seen)).all() and r.is_whole(seen).all()
+
+
+def test_a_large_fleet_reads_only_once_a_window_has_ended_and_sees_the_same(url):
+    def observe(feed, until):
+        before = METER.totals().get(url, Served()).samples
+        feed.fetch(until, phase=0.5)
+        return feed.observe(until), METER.totals()[url].samples - before
+
+    kept, fresh = feeds_of(url, [selector(0)] * 2)
+    fetched = [observe(kept, r.END - 60 * back)[1] for back in range(9, 1, -1)]
+    assert [bool(count) for count in fetched[4:]] == [True, False, True, False]
+    r.assert_alike(observe(kept, r.END - 60)[0], observe(fresh, r.END - 60)[0], tolerance=0.01)

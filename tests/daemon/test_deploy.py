@@ -120,9 +120,10 @@ def test_the_image_s_steps_give_a_warm_install_that_another_user_cannot_write(ne
             "PYTHONUNBUFFERED=1",
             *image,
         ]
-        daemon = Daemon(
-            processes, *as_nobody, folder / "opt/bin/gridcast", "demo", command="setpriv"
-        ).until_ready()
-        assert daemon.metrics()["gridcast_candidates_evaluated", "demo", "simulation"] > 0
-        assert "data loaded" in daemon.log
-        assert "data saved" not in daemon.log
+        command = [*as_nobody, folder / "opt/bin/gridcast"]
+        daemon = Daemon(processes, *command, "demo", command="setpriv").until_ready()
+        assert daemon.metrics()["gridcast_recommended_servers", "demo"] > 0
+        model = shutil.copy(ROOT / "examples/grid.yaml", folder)
+        said = output("setpriv", *command, "predict", model, "--engine", "simulation", "--precision", "0.2")
+        assert "data loaded" in said
+        assert "data saved" not in said + daemon.log

@@ -1,5 +1,8 @@
 """Real caches, calibrated at one size, and scored against twins with half and with double the memory."""
 
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+
 import pytest
 
 from ..redis import PROGRAMS
@@ -33,10 +36,18 @@ def test_a_real_redis_at_half_and_double_its_memory(needs, tmp_path):
     check(tmp_path)
 
 
+@pytest.fixture(scope="module")
+def trials(needs, tmp_path_factory):
+    """By name, a trial that is under way. Their load is light, so several run at once."""
+    needs(*PROGRAMS, "memcached", "memcached_exporter")
+    folders = {name: tmp_path_factory.mktemp(name) for name in WORKLOADS}
+    with ProcessPoolExecutor(4, get_context("spawn")) as pool:
+        yield {name: (pool.submit(run_trial, WORKLOADS[name], at, 120), at) for name, at in folders.items()}
+
+
 @pytest.mark.lab
 @pytest.mark.parametrize("name", WORKLOADS)
-def test_every_workload(name, needs, tmp_path):
-    workload = WORKLOADS[name]
-    needs(*(PROGRAMS if workload.system == "redis" else ("memcached", "memcached_exporter")))
-    run_trial(workload, tmp_path)
-    check(tmp_path, KNOWN_MISSES.get(name))
+def test_every_workload(name, trials):
+    running, folder = trials[name]
+    running.result()
+    check(folder, KNOWN_MISSES.get(name))

@@ -1,5 +1,6 @@
 """This module keeps the time windows that have been read, so that each cycle reads only new ones."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import Any, Self
@@ -49,7 +50,7 @@ class WindowCache:
         for first, stop in _runs_of((marks[1:] != marks[:-1]).any(axis=1) | is_apart):
             signals, servers = map(tuple, shapes[marks[first, 0]])
             shape = stop - first, len(signals), len(servers)
-            own = values[begin : (begin := begin + np.prod(shape))].reshape(shape).transpose(1, 2, 0)
+            own = values[begin : (begin := begin + math.prod(shape))].reshape(shape).transpose(1, 2, 0)
             kind = Kind(signals, servers, *map(bool, marks[first, 1:]))
             cache._runs.append(WindowRun.of(kind, starts[first:stop], ends[first:stop], own))
         cache._runs.sort(key=lambda run: run.starts[0])

@@ -59,7 +59,7 @@ def _by_window(times: Floats, amounts: Sequence[Floats], edges: Floats) -> Float
     totals = np.zeros((len(amounts), *times.shape))
     np.cumsum(amounts, axis=2, out=totals[:, :, 1:])
     low, high = (totals.reshape(len(amounts), -1).take(side, axis=1) for side in (before, after))
-    return np.diff(low + share * (high - low), axis=2)
+    return np.asarray(np.diff(low + share * (high - low), axis=2))
 
 
 def _levels(function: Function, times: Floats, values: Floats, edges: Floats, interval: float) -> Floats:

@@ -22,7 +22,7 @@ from ...policies.search.cheapest import Method
 from ..config.daemon_file import DaemonConfig
 from ..config.monitored import Discovery, MonitoredCluster
 from ..storage.state import State
-from .looking import look_apart
+from .looking import is_worth_a_process, look_apart
 from .shards.dispatch import Dispatcher
 from .shards.messages import Batch, Shards
 from .shards.remote import RemoteWatcher
@@ -32,7 +32,6 @@ _SILENCE_IN_A_SCAN = 3600.0  # a cluster that fell silent this lately is listed,
 _FEWEST_TO_SHARD = 8  # for fewer, starting the processes takes longer than they save
 _PATIENCE_IN_A_SCAN = 600.0
 _SHARE_FOR_LOOKING = 0.02  # of a core, so a large fleet is searched for new clusters less often than advised
-_MANY_TARGETS = 2000  # for which a look takes about a second
 _CHEAP_LOOK, _LONGEST_BETWEEN_LOOKS = 1.0, 900.0
 
 log = logging.getLogger(__name__)
@@ -149,9 +148,7 @@ class Fleet:
     def look_again(self) -> tuple[list[FoundCluster], str | None]:
         """The clusters to watch, and what went wrong. A system that was seen badly keeps its clusters."""
         known = list(self.found.values())
-        is_large = (
-            self.discovery.source.prometheus and sum(len(one.targets) for one in known) >= _MANY_TARGETS
-        )
+        is_large = self.discovery.source.prometheus and is_worth_a_process(self.source, self._selector, known)
         seen = look_apart(self.discovery, self._finder) if is_large else self.look()
         failures = {one.system: one.problem for one in seen if isinstance(one.problem, GridcastError)}
         failures |= {

@@ -7,18 +7,37 @@ import os
 import pickle
 import subprocess
 import sys
-from contextlib import closing
+from collections.abc import Sequence
+from contextlib import closing, suppress
+
+import numpy as np
 
 from ...adapters.discovery.clusters import ClusterFinder, FoundCluster
+from ...adapters.discovery.survey import UP
 from ...adapters.observing.feed import Feed
 from ...adapters.observing.sharing.meter import METER
+from ...adapters.series.probes import Probe
 from ...adapters.series.selectors import Selector
+from ...adapters.sources.base import QueryError, Source, ignore_warning
 from ...models.errors import GridcastError
 from ..config.monitored import Discovery
 
 _PROGRAM = f"from {__name__} import main; main()"
 _PATIENCE = 900.0
 _NICENESS = 5
+_MANY_TARGETS = 2000  # for which a look takes about a second
+_LATELY = 300.0
+
+
+def is_worth_a_process(source: Source, selector: Selector, known: Sequence[FoundCluster]) -> bool:
+    """Until some clusters are known, every target that is scraped may be a server. Raises SourceError."""
+    targets = sum(len(cluster.targets) for cluster in known)
+    if not known:
+        edges = source.now() - np.array([_LATELY, 0.0])
+        with suppress(QueryError):
+            rows = source.aggregate(Probe("count", UP & selector), (), edges, 1.0, ignore_warning) or []
+            targets = sum(counts[0] for _, counts in rows)
+    return targets >= _MANY_TARGETS
 
 
 def look_apart(discovery: Discovery, finder: ClusterFinder) -> list[FoundCluster]:

@@ -12,7 +12,7 @@ import pytest
 
 from gridcast.adapters.observing.sharing.meter import METER
 from gridcast.daemon.config.monitored import Setup
-from gridcast.daemon.service import fleet
+from gridcast.daemon.service import fleet, looking
 from gridcast.daemon.service.scheduler import Service
 from gridcast.daemon.service.shards import dispatch, processes
 from gridcast.daemon.service.shards.opening import open_shards
@@ -184,10 +184,11 @@ def test_a_large_fleet_is_looked_for_in_another_process_with_the_same_result(url
 
     with fleet_at(url) as near, fleet_at(f"{url}/nothing") as away:
         here, queries = near.look_again(), METER.totals()[url].queries
-        monkeypatch.setattr(fleet, "_MANY_TARGETS", 0)
+        monkeypatch.setattr(looking, "_MANY_TARGETS", sum(SIZES))
         monkeypatch.setattr(fleet.ClusterFinder, "find", None)
         assert near.look_again() == here and len(here[0]) == len(SIZES)
         assert METER.totals()[url].queries > queries
+        away.found = {one.name: one for one in here[0]}
         assert "HTTP 404" in away.try_to_look()[1]
 
 

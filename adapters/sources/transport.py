@@ -13,6 +13,7 @@ from ...models.errors import SourceError
 from .http_config import Connection, TlsConfig
 
 _VERSIONS = {"TLS12": ssl.TLSVersion.TLSv1_2, "TLS13": ssl.TLSVersion.TLSv1_3}
+_MAKING_A_CONTEXT = threading.Lock()  # two threads would each make one, and that would look like a rotation
 
 
 def _changed_at(path: Path | None) -> int:
@@ -35,7 +36,8 @@ def _tls_context(tls: TlsConfig) -> ssl.SSLContext:
     """A new one whenever a file changes, so that certificates can be rotated."""
     files = (tls.ca_file, tls.cert_file, tls.key_file)
     try:
-        return _context(tls, tuple(map(_changed_at, files)))
+        with _MAKING_A_CONTEXT:
+            return _context(tls, tuple(map(_changed_at, files)))
     except (OSError, ValueError, TypeError) as error:
         names = ", ".join(str(path) for path in files if path) or "ca"
         raise SourceError(f"tls_config: {names} cannot be used: {error}") from None
@@ -71,6 +73,7 @@ class Transport:
     def __init__(self, config: Connection) -> None:
         self._config = config
         self._pools: dict[str | None, tuple[ssl.SSLContext, httpx.HTTPTransport]] = {}
+        self._former: list[httpx.HTTPTransport] = []
         self._lock = threading.Lock()
 
     def send(self, request: httpx.Request) -> httpx.Response:
@@ -80,8 +83,8 @@ class Transport:
         return self._pool(_proxy_for(request.url, self._config)).handle_request(request)
 
     def _pool(self, proxy: str | None) -> httpx.HTTPTransport:
-        context = _tls_context(self._config.tls_config)
         with self._lock:
+            context = _tls_context(self._config.tls_config)
             old = self._pools.get(proxy)
             if old is None or old[0] is not context:
                 given = self._config.proxy_connect_header.items()
@@ -91,12 +94,18 @@ class Transport:
                     self._pools[proxy] = context, httpx.HTTPTransport(verify=context, proxy=through)
                 except (ValueError, ImportError, httpx.InvalidURL):
                     raise SourceError("the proxy must be an http:// or https:// URL") from None
-                if old:
-                    old[1].close()
+                if old:  # requests may be under way on it, so it is closed only after the next rotation
+                    self._close_former()
+                    self._former.append(old[1])
             return self._pools[proxy][1]
+
+    def _close_former(self) -> None:
+        while self._former:
+            self._former.pop().close()
 
     def close(self) -> None:
         with self._lock:
+            self._close_former()
             for _, pool in self._pools.values():
                 pool.close()
             self._pools.clear()

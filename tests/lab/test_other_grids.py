@@ -18,10 +18,8 @@ MEMORY_LIMITS = {"ignite": 128 * 2**20, "coherence": other_grids.HEAP_BYTES, "ge
 
 
 def scrape(targets):
-    """In a single scrape, each counter's total stands for its rate. A JVM is slow to give its first."""
-    return inspect_feed(
-        r.feed_of([f"http://{target}/metrics" for target in targets], scrape_interval="1m"), None
-    )
+    """In a single scrape, each counter's total stands for its rate."""
+    return inspect_feed(r.feed_of([f"http://{target}/metrics" for target in targets]), None)
 
 
 @pytest.mark.parametrize("system", MEMORY_LIMITS)

@@ -1,7 +1,6 @@
 """Reading from a real Prometheus at scale. It needs `prometheus` on the PATH.
 
 python -m benchmarks.sources week [--interval 60]    a week of 300 servers, loaded and calibrated
-python -m benchmarks.sources fleet                   100 clusters of 30 servers, each with a week of history
 python -m benchmarks.sources cycles                  memory over 1,000 cycles
 """
 
@@ -43,16 +42,6 @@ def week(url):
     print(f"our CPU: {time.process_time() - cpu:.1f} s")
 
 
-def fleet(url, clusters=100, cycles=3):
-    """Every feed reads the same cluster, but keeps its own history."""
-    feeds = [r.feed_of(url, selector='{job="redis"}', timeout="10m") for _ in range(clusters)]
-    for cycle in range(cycles + 1):
-        cpu = time.process_time()
-        for feed in feeds:
-            feed.observe(r.END - 60 * (cycles - cycle))
-        print(f"cycle {cycle}: {time.process_time() - cpu:.1f} CPU-seconds, {show_bytes(resident_bytes())}")
-
-
 def cycles(url, count=1000):
     feed = r.feed_of(url)
     for cycle in range(count + 1):
@@ -62,7 +51,7 @@ def cycles(url, count=1000):
 
 
 def main():
-    cases = {"week": (week, 300, 7), "fleet": (fleet, 30, 7), "cycles": (cycles, 6, 8)}
+    cases = {"week": (week, 300, 7), "cycles": (cycles, 6, 8)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("case", choices=cases)
     parser.add_argument("--interval", type=float, default=60, help="seconds between scrapes")

@@ -53,7 +53,7 @@ def look_apart(discovery: Discovery, finder: ClusterFinder) -> list[FoundCluster
     METER.add(served)
     if isinstance(found, GridcastError):
         raise found
-    return found
+    return list(found)
 
 
 def main() -> None:

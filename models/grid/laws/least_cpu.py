@@ -6,8 +6,8 @@ does at least an even share of that, so a size that is too small even for this n
 
 import numpy as np
 
+from ...core.observations import Floats
 from ..description.grid import Grid
-from ..description.keys import Floats
 from .work import work_of
 
 _SLACK = 0.97  # the solver charges servers of nearly equal load alike
@@ -21,7 +21,7 @@ def least_utilization(model: Grid, sizes: Floats) -> Floats:
     work, demands = work_of(model), model.demands
     is_direct = model.routing == "owner" or model.protocol == "quorum"
     reading = work.reads * (demands.get if is_direct else min(demands.get, demands.serve))
-    cores = model.load * (reading + work.writes * demands.put) / sizes
+    cores = model.load * (reading + work.writes * demands.put) / np.asarray(sizes, np.float64)
     if model.has_shards and model.routing == "owner" and model.read_from == "primary":
         cores = cores * (model.replication or 1)  # only one server of each shard takes them
     busy = cores * (model.batching.scale(cores, model.busy_cores) if model.batching else 1.0)

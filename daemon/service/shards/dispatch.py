@@ -46,16 +46,16 @@ class Dispatcher:
         """Starts a cycle for each cluster that is neither in one nor resting, and does not wait for it."""
         with self._lock:
             self._place(watchers)
-            in_use = len(set(self._placed.values()) - {_SIDE_WORKER}) or 1
+            in_use = set(self._placed.values()) or {0}
             # The daemon's own process, which finds the clusters, takes a share too.
-            METER.limits = limits = template.limits.shared_by(len({*self._placed.values()} or {0}) + 1)
-            template = replace(template, limits=limits, threads=max(1, template.threads // in_use))
-            batches, threads = list(self._batches(watchers)), []
-            for index, (shard, batch) in enumerate(batches):
+            METER.limits = limits = template.limits.shared_by(len(in_use) + 1)
+            each = max(1, template.threads // (len(in_use - {_SIDE_WORKER}) or 1))
+            template = replace(template, limits=limits, threads=each)
+            is_spread, threads = len(watchers) > BATCH_SIZE and not template.once, []
+            for index, (shard, batch) in enumerate(self._batches(watchers), start=1):
                 due = [one for one in batch if not one.is_busy and one.rests_until <= time.monotonic()]
                 if due := [one for one in due if not (only_new and one.cycles)]:
-                    is_spread = len(watchers) > BATCH_SIZE and not template.once
-                    phase = (index + 1) * _GOLDEN % 1 if is_spread else 0.0
+                    phase = index * _GOLDEN % 1 if is_spread else 0.0
                     threads.append(self._thread(shard, due, replace(template, phase=phase)))
                 for watcher in due:
                     watcher.is_busy = True
@@ -147,11 +147,12 @@ class Dispatcher:
                     self.shards.run(shard, replace(template, jobs=jobs, patience=turn, dropped=dropped), take)
                 except Lost as lost:
                     cause = str(lost)
-                    if lost.culprit in left and not self._is_closed and turn < template.patience:
-                        move_aside(lost.culprit)
-                    elif lost.culprit in left and not self._is_closed:
-                        left[lost.culprit].rest(template.patience)
-                        fail(lost.culprit, cause)
+                    if lost.culprit in left and not self._is_closed:
+                        if turn < template.patience:
+                            move_aside(lost.culprit)
+                        else:
+                            left[lost.culprit].rest(template.patience)
+                            fail(lost.culprit, cause)
                     if lost.culprit:
                         continue
                 except Exception as error:

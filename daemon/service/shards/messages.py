@@ -18,7 +18,7 @@ Key = tuple[str, str]
 
 
 def pack(part: object) -> bytes:
-    """For a part that the daemon keeps for every cluster, and seldom opens."""
+    """Compressed, since the daemon keeps several such parts for every cluster."""
     return zlib.compress(pickle.dumps(part), 1)
 
 
